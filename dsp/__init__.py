@@ -1,0 +1,1 @@
+"""Arrays in, numbers out. Knows no LSL, Qt, file, thread or clock."""

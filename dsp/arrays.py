@@ -1,0 +1,33 @@
+"""Array types, the analysis rate, and small array helpers."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+
+RATE_HZ = 250
+"""Every input is resampled to this rate, so that values compare across amplifiers."""
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile with numba: cached on disk, free of the GIL, and with sums reordered for SIMD. NaN keeps its meaning."""
+    compiler = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+    return cast(_Function, compiler(function))
+
+
+def samples_in(seconds: float) -> int:
+    return round(seconds * RATE_HZ)
+
+
+def mean_of_finite(values: Floats) -> float:
+    """The mean of the values that exist; NaN if none does."""
+    finite = values[np.isfinite(values)]
+    return float(finite.sum()) / finite.size if finite.size else np.nan

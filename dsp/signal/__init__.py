@@ -1,0 +1,1 @@
+"""Streaming building blocks: buffers, the resampler and filters."""

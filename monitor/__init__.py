@@ -1,0 +1,1 @@
+"""Sources, the session and its workers, alarms, and the session folder."""

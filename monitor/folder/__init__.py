@@ -1,0 +1,1 @@
+"""The session folder: what is written, and reading it back."""

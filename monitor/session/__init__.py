@@ -1,0 +1,1 @@
+"""A running analysis, and the history that views read."""

@@ -1,0 +1,150 @@
+"""All that a view shows of a session. One thread writes it, and any may read without holding that thread up."""
+
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from dsp.arrays import RATE_HZ, Floats, Ints
+from dsp.frames import DSA_FREQUENCIES_HZ, Column, Event, Frame, State
+from dsp.measure import Details
+from dsp.shift.sigmoid import Shift
+from monitor.source import Channel
+
+TRACE_SECONDS = 12
+
+
+class Status(StrEnum):
+    WAITING = "waiting for data"
+    LIVE = "live"
+    BEHIND = "catching up"
+    LOST = "stream lost"
+    ENDED = "ended"
+    RECORDED = "recorded"
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """Each column's mean over a marked stretch."""
+
+    start_s: float
+    end_s: float
+    means: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Trends:
+    """Row i is the second that ends at i + 1. The arrays are views that never change."""
+
+    time_s: Floats
+    values: Mapping[str, Floats]
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Some whole seconds of the wide signal at 250 Hz, ending at `end_s`."""
+
+    end_s: int
+    signal: Floats
+    """Channels × samples, in µV."""
+    artefacts: Ints
+    """Channels × seconds of `Artefact` flags."""
+
+    @classmethod
+    def of(cls, frames: Iterable[Frame], n_channels: int) -> "Trace":
+        frames = list(frames)
+        signal = np.full((n_channels, len(frames) * RATE_HZ), np.nan, np.float32)
+        artefacts = np.zeros((n_channels, len(frames)), np.int32)
+        for second, frame in enumerate(frames):
+            if frame.signal is not None and frame.artefacts is not None:
+                signal[:, second * RATE_HZ : (second + 1) * RATE_HZ] = frame.signal
+                artefacts[:, second] = frame.artefacts
+        return cls(frames[-1].time_s if frames else 0, signal, artefacts)
+
+
+class _Rows:
+    """An array that only grows. `filled` is replaced in one step, so a reader needs no lock."""
+
+    def __init__(self, width: int, dtype: DTypeLike) -> None:
+        self._store: NDArray[Any] = np.empty((1024, width), dtype)
+        self.filled = self._store[:0]
+
+    def extend(self, rows: NDArray[Any]) -> None:
+        start, end = len(self.filled), len(self.filled) + len(rows)
+        if end > len(self._store):
+            self._store = np.empty((end * 3 // 2, self._store.shape[1]), self._store.dtype)
+            self._store[:start] = self.filled
+        self._store[start:end] = rows
+        self.filled = self._store[:end]
+
+
+class History:
+    """The trends, events and latest signal of one session, live or read from its folder."""
+
+    def __init__(self, name: str, channels: tuple[Channel, ...], columns: tuple[Column, ...]) -> None:
+        self.name = name
+        self.channels = channels
+        """The analysed channels."""
+        self.columns = columns
+        self.started: datetime | None = None
+        """The wall-clock time of the first sample, where it is known."""
+        self.status = Status.WAITING
+        self.notes: tuple[str, ...] = ()
+        """Why a measure cannot run, or is cut short, on this input."""
+        self.events: list[Event] = []
+        """Only ever appended to, in the order raised."""
+        self.shifts: tuple[Shift, ...] = ()
+        self.baseline: Baseline | None = None
+        self.latest: Frame | None = None
+        self.wants_details = False
+        """A research view sets this while it is shown; `details` is then renewed with each frame."""
+        self.details: Details = {}
+        self._states: list[Event] = []
+        self._values = _Rows(len(columns), np.float32)
+        self._dsa = _Rows(len(DSA_FREQUENCIES_HZ), np.float16)
+        self._recent: deque[Frame] = deque(maxlen=TRACE_SECONDS)
+
+    @property
+    def stale(self) -> bool:
+        """Whether the latest values no longer describe the patient, and must show as dashes."""
+        return self.status in (Status.WAITING, Status.BEHIND, Status.LOST)
+
+    def add_frame(self, frame: Frame) -> None:
+        dsa = np.full(len(DSA_FREQUENCIES_HZ), np.nan) if frame.dsa_db is None else frame.dsa_db
+        self.add_rows(np.array([[frame.values[column.name] for column in self.columns]]), dsa[None])
+        self._recent.append(frame)
+        self.latest = frame
+
+    def add_rows(self, values: Floats, dsa_db: Floats) -> None:
+        """Append seconds × columns, and seconds × frequencies."""
+        self._dsa.extend(dsa_db)
+        self._values.extend(values)
+
+    def add_event(self, event: Event) -> None:
+        self.events.append(event)
+        if event.kind == "state":
+            self._states.append(event)
+
+    def trends(self) -> Trends:
+        rows = self._values.filled
+        values = {column.name: rows[:, index] for index, column in enumerate(self.columns)}
+        return Trends(np.arange(1.0, len(rows) + 1), values)
+
+    def dsa_db(self) -> Floats:
+        """Seconds × `DSA_FREQUENCIES_HZ`, in rows like those of the trends."""
+        return self._dsa.filled
+
+    def trace(self) -> Trace:
+        return Trace.of(self._recent.copy(), len(self.channels))
+
+    def state(self, time_s: float = np.inf) -> State | None:
+        """The state at that time, by default now; None where no emergence score ran."""
+        for event in reversed(self._states):
+            if event.time_s <= time_s:
+                return State(event.text)
+        return None

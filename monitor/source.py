@@ -1,0 +1,91 @@
+"""What every source gives, be it a file, an array, a scenario or a live stream."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import NDArray
+
+from dsp.arrays import Floats
+from dsp.settings import Section, option, setting
+
+Unit = Literal["uV", "mV", "V", "nV"]
+
+
+class InputSettings(Section):
+    """Which channels to take, and how to read their numbers."""
+
+    channels: tuple[str, ...] = option((), "The channels to analyse; empty takes every EEG channel.")
+    unit: Unit | Literal["auto"] = option("auto", "The unit of the source's numbers; auto believes the source.")
+    scale: float = setting(1.0, 1e-15, 1e15, "factor", "Multiplies every sample, after the unit.")
+    rate_hz: float = setting(0.0, 0.0, 50_000.0, "Hz", "The rate of a file that states none; 0 believes the file.")
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A channel as its source declares it. What the source leaves out is empty."""
+
+    label: str
+    kind: str = ""
+    unit: str = ""
+    conversion: float | None = None
+    """µV per count, where the source states it."""
+    position: tuple[float, float, float] | None = None
+    """On the head, in metres: x to the right ear, y to the nose, z up."""
+
+
+@dataclass(frozen=True)
+class SourceInfo:
+    name: str
+    rate_hz: float
+    channels: tuple[Channel, ...]
+    kind: str = "EEG"
+    """The stream's declared type."""
+    path: Path | None = None
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Samples × channels, all the source's channels, in the source's own units and number format.
+
+    A source stamps all of its chunks or none. Gaps in stamped chunks are found from the stamps.
+    """
+
+    samples: NDArray[Any]
+    stamps: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Missing signal between two unstamped chunks."""
+
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Marker:
+    """A note in time: on the chunks' clock where they are stamped, else in seconds from the first sample."""
+
+    time: float
+    text: str
+    duration_s: float = 0.0
+
+
+Item = Chunk | Gap | Marker
+
+
+class Recording:
+    """A finite source that is read in blocks, so that its length costs no memory."""
+
+    info: SourceInfo
+    duration_s: float
+    """With gaps counted."""
+    warnings: tuple[str, ...] = ()
+
+    def read(self, start_s: float = 0.0) -> Iterator[Item]:
+        """Everything from `start_s` on, in order of time. A marker comes no later than the chunk that it falls in.
+
+        Unstamped markers keep their time from the recording's first sample, whatever `start_s` is.
+        """
+        raise NotImplementedError

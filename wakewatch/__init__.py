@@ -1,0 +1,1 @@
+"""A research monitor of waking from anaesthesia."""

@@ -1,0 +1,41 @@
+"""The `wakewatch` command."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from monitor.version import __version__
+from wakewatch.commands.console import reporting_bad_input
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+
+COMMANDS = (
+)
+for _command in COMMANDS:
+    app.command()(reporting_bad_input(_command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"wakewatch {__version__}")
+        raise typer.Exit
+
+
+@app.callback(invoke_without_command=True)
+@reporting_bad_input
+def start(
+    context: typer.Context,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """A research monitor of waking from anaesthesia. With no command, it opens the start dialog."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows pipe may have no µ or →
+    app(prog_name="wakewatch")
