@@ -1,0 +1,108 @@
+"""The alarms of one session."""
+
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from dsp.frames import Column, Event, Frame, State
+from monitor.alarms.alarm import Alarm, Priority
+from monitor.alarms.conditions import POOR_SIGNAL, make_conditions
+from monitor.alarms.settings import AlarmSettings
+from monitor.text import clock_time, printable
+
+EMERGENCE = "emergence"
+STREAM_LOST = "stream_lost"
+_TECHNICAL_PRIORITIES = {STREAM_LOST: Priority.HIGH, "disk": Priority.HIGH, "behind": Priority.LOW}
+
+
+class AlarmBoard:
+    """One thread gives it frames; any thread may read, acknowledge or pause it.
+
+    The events that it raises depend on the frames alone, never on the clock or on what the user does.
+    """
+
+    def __init__(
+        self, settings: AlarmSettings, columns: Sequence[Column], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self.settings = settings
+        self._conditions = make_conditions(settings, columns)
+        self._clock = clock
+        self._lock = threading.Lock()
+        self._alarms: dict[str, Alarm] = {}
+        self._time_s = 0.0
+        self._paused_until = -float("inf")
+        self._emergence_over = False
+
+    def observe(self, frame: Frame) -> list[Event]:
+        """Take the next frame, and return the `suppression`, `alarm` and `alarm_over` events that it raises."""
+        raised = []
+        with self._lock:
+            self._time_s = frame.time_s
+            for event in frame.events:
+                self._follow_emergence(event)
+            for condition in self._conditions:
+                held, shown = condition.holds, condition.shown
+                condition.update(frame.values[condition.column])
+                if condition.holds != held:
+                    raised.append(Event(frame.time_s, "alarm_over" if held else condition.kind, condition.text))
+                if shown and not condition.shown:
+                    del self._alarms[condition.key]
+                elif condition.shown and not shown:
+                    self._raise(condition.key, condition.text, condition.priority, condition.technical)
+        return raised
+
+    def set_technical(self, key: str, text: str | None) -> None:
+        """Raise or reword a fault of the equipment; None ends it. Rewording keeps its acknowledgement."""
+        with self._lock:
+            if text is None:
+                self._alarms.pop(key, None)
+            elif key in self._alarms:
+                self._alarms[key] = replace(self._alarms[key], text=printable(text))
+            else:
+                self._raise(key, text, _TECHNICAL_PRIORITIES.get(key, Priority.MEDIUM), technical=True)
+
+    def active(self) -> tuple[Alarm, ...]:
+        """Most urgent first."""
+        with self._lock:
+            alarms = dict(self._alarms)
+        if STREAM_LOST in alarms:
+            alarms.pop(POOR_SIGNAL, None)  # one cause, one alarm
+        return tuple(sorted(alarms.values(), key=lambda alarm: (alarm.urgency, alarm.since_s), reverse=True))
+
+    def acknowledge(self) -> None:
+        """Silence the present alarms. They stay in view while their cause lasts, and a new one sounds."""
+        with self._lock:
+            if self._emergence_over:
+                self._alarms.pop(EMERGENCE, None)
+            self._alarms = {key: replace(alarm, acknowledged=True) for key, alarm in self._alarms.items()}
+
+    def pause_audio(self) -> None:
+        """Silence every alarm, new ones too, until the pause runs out."""
+        self._paused_until = self._clock() + self.settings.audio_pause_s
+
+    def resume_audio(self) -> None:
+        self._paused_until = -float("inf")
+
+    def pause_left_s(self) -> float:
+        return max(0.0, self._paused_until - self._clock())
+
+    def sounding(self) -> Priority | None:
+        """The priority that should be heard now."""
+        if self.pause_left_s():
+            return None
+        return max((alarm.priority for alarm in self.active() if not alarm.acknowledged), default=None)
+
+    def _raise(self, key: str, text: str, priority: Priority, technical: bool) -> None:
+        self._alarms[key] = Alarm(key, printable(text), priority, technical, since_s=self._time_s)
+
+    def _follow_emergence(self, event: Event) -> None:
+        if event.kind == EMERGENCE:
+            self._raise(EMERGENCE, "Emergence: the patient may be waking", Priority.HIGH, technical=False)
+            self._emergence_over = False
+        elif event.kind == "state" and event.text in (State.ANAESTHETISED, State.SUPPRESSED):
+            alarm = self._alarms.pop(EMERGENCE, None)
+            self._emergence_over = True
+            if alarm and not alarm.acknowledged:  # an episode that nobody saw must not vanish
+                text = f"Emergence alert at {clock_time(alarm.since_s)}, now over"
+                self._alarms[EMERGENCE] = replace(alarm, text=text, priority=Priority.LOW)
