@@ -1,0 +1,1 @@
+"""The windows: views of frames and events. Nothing here computes a measure."""

@@ -1,0 +1,159 @@
+"""Opening a window and running it. Importing this module loads no Qt, so a command can first ask for a display."""
+
+import functools
+import os
+import signal
+import subprocess
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import TracebackType
+from typing import TYPE_CHECKING
+
+from dsp.errors import InputError
+
+if TYPE_CHECKING:
+    from PyQt6.QtWidgets import QApplication, QWidget
+
+    from monitor.live import LiveSession
+
+_POLL_MS = 50
+_PROBE = """
+import os
+from PyQt6.QtCore import QtMsgType, qInstallMessageHandler
+from PyQt6.QtWidgets import QApplication
+qInstallMessageHandler(lambda kind, *_: os._exit(1) if kind == QtMsgType.QtFatalMsg else None)
+QApplication([])
+os._exit(0)
+"""
+
+
+def has_display() -> bool:
+    """Whether a window can open. `QT_QPA_PLATFORM` is taken at its word."""
+    if os.environ.get("QT_QPA_PLATFORM") or sys.platform in ("win32", "darwin"):
+        return True
+    displays = os.environ.get("DISPLAY"), os.environ.get("WAYLAND_DISPLAY")
+    return any(displays) and _qt_starts(displays)
+
+
+@functools.cache
+def _qt_starts(displays: tuple[str | None, ...]) -> bool:
+    """Qt aborts its process on a dead display or a missing library, so it tries in another one first."""
+    try:
+        return subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, timeout=30).returncode == 0
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+
+
+@functools.cache
+def application() -> "QApplication":
+    """The one Qt application; call this before making a widget. With no display, it draws off screen."""
+    try:
+        from PyQt6.QtWidgets import QApplication
+    except ImportError as error:
+        raise InputError(f"The window cannot open: {error}. Install that system library, or use --headless.") from None
+
+    running = QApplication.instance()
+    if isinstance(running, QApplication):
+        return running
+    made = QApplication(["wakewatch"] if has_display() else ["wakewatch", "-platform", "offscreen"])
+    made.setStyle("Fusion")
+    return made
+
+
+def check_screenshot(path: Path | None) -> None:
+    """Refuse a picture that could not be saved, before a session is spent on it."""
+    if path is None:
+        return
+    folder = next(parent for parent in path.absolute().parents if parent.exists())
+    if path.is_dir() or not folder.is_dir() or not os.access(folder, os.W_OK):
+        raise InputError(f"The picture {path} cannot be written. Name a PNG file in a folder that you can write to.")
+
+
+def save_picture(window: "QWidget", path: Path) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        saved = window.grab().save(str(path), "PNG")
+    except OSError:
+        saved = False
+    if not saved:
+        raise InputError(f"The picture {path} could not be written. Check the folder and its free space.")
+
+
+def run_window(
+    window: "QWidget",
+    screenshot: Path | None = None,
+    until: Callable[[], bool] | threading.Event | None = None,
+) -> None:
+    """Show the window until it is closed, Ctrl-C is pressed or `until` holds.
+
+    If the window has a `refresh` method, that is called once more before the screenshot.
+    """
+    from PyQt6.QtCore import QEventLoop, QTimer
+
+    application()
+    is_over = until.is_set if isinstance(until, threading.Event) else until or (lambda: False)
+    loop, timer = QEventLoop(), QTimer()
+    with _surviving_errors(), _noting_interrupts() as interrupts:
+
+        def poll() -> None:
+            if interrupts or not window.isVisible() or is_over():
+                loop.quit()
+
+        timer.timeout.connect(poll)
+        timer.start(_POLL_MS)
+        window.show()
+        loop.exec()
+        timer.stop()
+        try:
+            if screenshot is not None:
+                getattr(window, "refresh", lambda: None)()
+                save_picture(window, screenshot)
+        finally:
+            window.close()
+
+
+def show_live(live: "LiveSession", *, screenshot: Path | None = None, note: str = "") -> None:
+    """Show a live session until it finishes or the window closes, which ends it."""
+    try:
+        application()
+        from gui.live_window import LiveWindow
+
+        run_window(LiveWindow(live, note), screenshot, live.finished)
+    finally:
+        live.stop()
+
+
+@contextmanager
+def _surviving_errors() -> Iterator[None]:
+    """PyQt aborts the process on an exception in a slot or a paint event, unless a hook takes it."""
+    seen: set[str] = set()
+
+    def print_once(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+        place = "".join(traceback.format_tb(trace))
+        if place not in seen:
+            seen.add(place)
+            print("Warning: the window met an error. Any recording goes on.", file=sys.stderr)
+            traceback.print_exception(kind, error, trace)
+
+    previous, sys.excepthook = sys.excepthook, print_once
+    try:
+        yield
+    finally:
+        sys.excepthook = previous
+
+
+@contextmanager
+def _noting_interrupts() -> Iterator[list[int]]:
+    """Inside Qt's loop a KeyboardInterrupt would land in whichever slot is running, and be lost."""
+    received: list[int] = []
+    numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, lambda caught, _: received.append(caught)) for number in numbers}
+    try:
+        yield received
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

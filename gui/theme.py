@@ -1,0 +1,157 @@
+"""Colours, sizes and fonts. The hues follow Okabe and Ito's set, which stays distinct under colour blindness."""
+
+from dataclasses import dataclass, replace
+
+import pyqtgraph as pg
+from PyQt6.QtGui import QColor, QFont, QPalette
+from PyQt6.QtWidgets import QWidget
+
+from dsp.frames import State
+
+DESIGN_WIDTH, DESIGN_HEIGHT = 1366, 768
+"""Sizes are stated for this window, and grow with `Theme.scale`."""
+
+
+@dataclass(frozen=True)
+class Theme:
+    name: str
+    background: str
+    panel: str
+    """Cards and plots."""
+    grid: str
+    text: str
+    muted: str
+    """Labels, units and axes."""
+    faint: str
+    """Dashes, and values that mean little."""
+    blue: str
+    green: str
+    orange: str
+    pink: str
+    yellow: str
+    red: str
+    colour_map: str = "viridis"
+    scale: float = 1.0
+
+    def fitted_to(self, width: int, height: int) -> "Theme":
+        """This theme for a window of that size. Text grows more slowly than the window, which leaves more to data."""
+        room = min(width / DESIGN_WIDTH, height / DESIGN_HEIGHT)
+        return replace(self, scale=max(0.8, round(room**0.85, 1)))
+
+    def px(self, size: float) -> int:
+        return max(1, round(size * self.scale))
+
+    def font(self, size: float = 13, bold: bool = False) -> QFont:
+        font = QFont()
+        font.setFamilies(["Segoe UI", "Helvetica Neue", "Inter", "Noto Sans", "Liberation Sans", font.family()])
+        font.setPixelSize(self.px(size))
+        font.setWeight(QFont.Weight.DemiBold if bold else QFont.Weight.Normal)
+        return font
+
+    def column_colour(self, name: str) -> str:
+        """A measure keeps its colour in every view."""
+        families = {"acw": self.green, "alpha": self.orange, "lz": self.pink, "frie": self.blue}
+        return next((colour for family, colour in families.items() if name.startswith(family)), self.text)
+
+    def state_colour(self, state: State | None) -> str:
+        colours = {
+            State.ANAESTHETISED: self.blue,
+            State.EMERGING: self.yellow,
+            State.AWAKE: self.red,
+            State.SUPPRESSED: self.pink,
+        }
+        return colours.get(state, self.muted) if state else self.faint
+
+    def alarm_colours(self, priority: str) -> tuple[str, str]:
+        """Fill and text for the name of a priority: the red, yellow and cyan of other monitors, in either theme."""
+        colours = {"high": ("#c8281e", "#ffffff"), "medium": ("#f5d33f", "#14181d")}
+        return colours.get(priority.lower(), ("#7fd4ee", "#14181d"))
+
+
+DARK = Theme(
+    name="dark",
+    background="#0b0e13",
+    panel="#151a22",
+    grid="#2a323e",
+    text="#e9edf2",
+    muted="#9aa6b5",
+    faint="#667282",
+    blue="#56b4e9",
+    green="#2fc79b",
+    orange="#f0a830",
+    pink="#dd8fbb",
+    yellow="#f0e442",
+    red="#ff7a45",
+)
+LIGHT = Theme(
+    name="light",
+    background="#edf0f4",
+    panel="#ffffff",
+    grid="#d8dee6",
+    text="#161b22",
+    muted="#535e6c",
+    faint="#8893a1",
+    blue="#0072b2",
+    green="#00805d",
+    orange="#b06a00",
+    pink="#a84a7f",
+    yellow="#857200",
+    red="#c4420a",
+)
+
+
+def translucent(colour: str, opacity: float) -> QColor:
+    result = QColor(colour)
+    result.setAlphaF(opacity)
+    return result
+
+
+def style_window(window: QWidget, theme: Theme) -> None:
+    """Dress a window and the ordinary widgets in it."""
+    role, palette = QPalette.ColorRole, QPalette(QColor(theme.panel), QColor(theme.background))
+    for roles, colour in (
+        ((role.WindowText, role.Text, role.ButtonText, role.ToolTipText), theme.text),
+        ((role.Base, role.ToolTipBase, role.HighlightedText), theme.panel),
+        ((role.PlaceholderText,), theme.muted),
+        ((role.Highlight,), theme.blue),
+    ):
+        for each in roles:
+            palette.setColor(each, QColor(colour))
+    window.setPalette(palette)
+    px = theme.px
+    families = ", ".join(f'"{family}"' for family in theme.font().families())
+    window.setStyleSheet(f"""
+        QWidget {{ color: {theme.text}; font-family: {families}; font-size: {px(13)}px; }}
+        QWidget:disabled {{ color: {theme.faint}; }}
+        QDialog, QMainWindow, QScrollArea, QScrollArea > QWidget > QWidget {{
+            background: {theme.background}; border: none; }}
+        QPushButton, QToolButton, QLineEdit, QComboBox {{
+            background: {theme.panel}; border: 1px solid {theme.grid}; border-radius: {px(5)}px;
+            padding: {px(5)}px {px(9)}px; }}
+        QToolButton {{ padding: {px(5)}px {px(5)}px; }}
+        QPushButton:hover, QToolButton:hover, QLineEdit:focus, QPushButton:default {{ border-color: {theme.blue}; }}
+        QPushButton:checked, QToolButton:checked {{ background: {theme.grid}; }}
+        QToolButton::menu-indicator, QPushButton::menu-indicator {{ image: none; width: 0; }}
+        QMenu, QToolTip, QAbstractItemView {{
+            background: {theme.panel}; color: {theme.text}; border: 1px solid {theme.grid}; padding: {px(5)}px; }}
+        QMenu::item {{ padding: {px(5)}px {px(16)}px; }}
+        QMenu::item:selected {{ background: {theme.grid}; }}
+        QScrollBar:vertical {{ background: {theme.background}; width: {px(10)}px; }}
+        QScrollBar::handle:vertical {{ background: {theme.faint}; border-radius: {px(4)}px; min-height: {px(24)}px; }}
+        QScrollBar::add-line, QScrollBar::sub-line, QScrollBar::add-page, QScrollBar::sub-page {{
+            background: none; height: 0; }}
+    """)
+
+
+def style_plot(plot: pg.PlotItem, theme: Theme) -> None:
+    """Quiet axes, and none of pyqtgraph's own menus, buttons or dragging."""
+    plot.setMenuEnabled(False)
+    plot.hideButtons()
+    plot.setMouseEnabled(False, False)
+    for side in ("left", "bottom", "right", "top"):
+        axis = plot.getAxis(side)
+        axis.setPen(theme.grid)
+        axis.setTextPen(theme.muted)
+        axis.setTickFont(theme.font(11))
+        axis.label.setFont(theme.font(12))
+        axis.enableAutoSIPrefix(False)
