@@ -1,0 +1,1 @@
+"""Scores sessions against a reference: times of waking, an index such as BIS, or both."""

@@ -1,0 +1,93 @@
+"""What is known of a patient apart from our EEG, and the rules by which it judges an alert."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dsp.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Rules:
+    before_s: float = 300.0
+    """An alert may precede the first sign of waking by this much."""
+    after_s: float = 30.0
+    """An alert may follow the waking by this much."""
+    asleep_index: float = 60.0
+    """At or below this, the patient counts as anaesthetised."""
+    aroused_index: float = 65.0
+    """An alert near an index of at least this is not false."""
+    awake_index: float = 80.0
+    index_lookback_s: float = 60.0
+    """An alert is near the index values from this long before it to `before_s` after it."""
+
+
+@dataclass(frozen=True)
+class Waking:
+    first_sign_s: float
+    awake_s: float
+
+    def window_s(self, rules: Rules) -> tuple[float, float]:
+        """Where an alert is a hit, both ends included."""
+        return self.first_sign_s - rules.before_s, self.awake_s + rules.after_s
+
+
+@dataclass(frozen=True)
+class Episode:
+    """One stretch of anaesthesia, as a table of times describes it."""
+
+    asleep_s: float = 0.0
+    first_sign_s: float = np.inf
+    awake_s: float | None = None
+    """None where the patient did not wake, or only in part."""
+
+
+@dataclass(frozen=True)
+class Index:
+    """Readings of a depth index, higher when awake, in order of time. A missing reading is NaN."""
+
+    time_s: Floats
+    values: Floats
+
+    def at(self, time_s: Floats) -> Floats:
+        """Each reading holds until the next, and for at most one and a half usual intervals."""
+        hold_s = 1.5 * np.median(np.diff(self.time_s)) if len(self.time_s) > 1 else 1.0
+        latest = np.searchsorted(self.time_s, time_s, side="right") - 1
+        return np.where((latest >= 0) & (time_s - self.time_s[latest] < hold_s), self.values[latest], np.nan)
+
+
+@dataclass(frozen=True)
+class Reference:
+    """The episodes give the hits. The index, where there is one, gives everything else; otherwise they do."""
+
+    episodes: tuple[Episode, ...] = ()
+    index: Index | None = None
+
+    @property
+    def wakings(self) -> list[Waking]:
+        return [Waking(e.first_sign_s, e.awake_s) for e in self.episodes if e.awake_s is not None]
+
+    def asleep(self, time_s: Floats, rules: Rules) -> Mask:
+        if self.index is not None:
+            return self.index.at(time_s) <= rules.asleep_index
+        asleep = np.zeros(len(time_s), bool)
+        for episode in self.episodes:
+            asleep |= (time_s >= episode.asleep_s) & (time_s < episode.first_sign_s - rules.before_s)
+        return asleep
+
+    def awake(self, time_s: Floats, rules: Rules) -> Mask:
+        if self.index is not None:
+            return self.index.at(time_s) >= rules.awake_index
+        awake = np.zeros(len(time_s), bool)
+        for waking in self.wakings:
+            # Nobody knows when a second induction took hold, so only the last waking lasts.
+            is_last = all(episode.asleep_s <= waking.awake_s for episode in self.episodes)
+            awake |= (time_s >= waking.awake_s) & (is_last | (time_s <= waking.awake_s + rules.after_s))
+        return awake
+
+    def is_false(self, alert_s: float, rules: Rules) -> bool:
+        if self.index is None:
+            return bool(self.asleep(np.array([alert_s]), rules)[0])
+        offset_s = self.index.time_s - alert_s
+        near = (offset_s >= -rules.index_lookback_s) & (offset_s <= rules.before_s)
+        return not np.any(self.index.values[near] >= rules.aroused_index)

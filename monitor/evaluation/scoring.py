@@ -1,0 +1,86 @@
+"""One patient's alerts, shifts and score, judged by the reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Floats
+from monitor.evaluation.reference import Reference, Rules, Waking
+
+
+class ShiftTimes(NamedTuple):
+    raised_s: float
+    t0_s: float | None = None
+    alert_s: float | None = None
+    """The alert that it leads into."""
+
+
+class Outcome(NamedTuple):
+    """Of one waking."""
+
+    waking: Waking
+    lead_s: float | None
+    """None for a miss."""
+    has_shift: bool
+
+
+@dataclass(frozen=True)
+class CaseScore:
+    name: str
+    reference: Reference
+    score: Floats
+    """Entry i belongs to the second that ends at i + 1, here and in the next two."""
+    awake: Floats
+    """1 awake, 0 anaesthetised, NaN neither."""
+    level: Floats
+    """What Pk is measured against: the index, or else `awake`."""
+    outcomes: tuple[Outcome, ...]
+    alerts_s: tuple[float, ...]
+    false_alerts_s: tuple[float, ...]
+    shifts_s: tuple[float, ...]
+    stray_shifts_s: tuple[float, ...]
+    """The shifts that lead into no emergence."""
+
+    @property
+    def asleep_h(self) -> float:
+        return np.count_nonzero(self.awake == 0) / 3600
+
+    @property
+    def leads_s(self) -> list[float]:
+        return [outcome.lead_s for outcome in self.outcomes if outcome.lead_s is not None]
+
+
+def score_case(
+    name: str,
+    reference: Reference,
+    score: Floats,
+    alerts_s: Sequence[float],
+    shifts: Sequence[ShiftTimes] = (),
+    rules: Rules = Rules(),  # noqa: B008 (frozen)
+) -> CaseScore:
+    """`score[i]` is the value at `time_s` i + 1. Only the seconds that it spans are counted."""
+    time_s = np.arange(1.0, len(score) + 1)
+    awake = np.select([reference.awake(time_s, rules), reference.asleep(time_s, rules)], [1.0, 0.0], np.nan)
+    false_alerts_s = tuple(alert for alert in alerts_s if reference.is_false(alert, rules))
+    outcomes = []
+    leading = {shift for shift in shifts if shift.alert_s is not None and not reference.is_false(shift.alert_s, rules)}
+    for waking in reference.wakings:
+        start, end = waking.window_s(rules)
+        first = min((alert for alert in alerts_s if start <= alert <= end), default=None)
+        near = {shift for shift in shifts if any(time is not None and start <= time <= end for time in shift)}
+        outcomes.append(Outcome(waking, None if first is None else waking.awake_s - first, bool(near)))
+        leading |= near
+    return CaseScore(
+        name=name,
+        reference=reference,
+        score=np.asarray(score, float),
+        awake=awake,
+        level=awake if reference.index is None else reference.index.at(time_s),
+        outcomes=tuple(outcomes),
+        alerts_s=tuple(alerts_s),
+        false_alerts_s=false_alerts_s,
+        shifts_s=tuple(shift.raised_s for shift in shifts),
+        stray_shifts_s=tuple(shift.raised_s for shift in shifts if shift not in leading),
+    )
