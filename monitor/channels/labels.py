@@ -1,0 +1,56 @@
+"""What a channel's label says."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from monitor.text import printable
+
+_LONGEST_LABEL = 80
+_ELECTRODE = re.compile(
+    r"(?:fp|af[pf]?|f(?:f[ct]|cc?|tt?)?|c(?:cp|pp?)?|t(?:tp|pp?)?|p(?:po|oo?)?|oi?|i|n)(?:z|10|[1-9])h?"
+)
+_EARS = {"a1", "a2", "m1", "m2"}
+_EEG_WORD = re.compile(r"eeg|ecog", re.IGNORECASE)
+
+
+def unique_labels(labels: Iterable[str]) -> list[str]:
+    """Printable labels that differ: an empty one becomes `Ch3` by its place, and a second `Fz` becomes `Fz#2`."""
+    given = [printable(label).strip()[:_LONGEST_LABEL] for label in labels]
+    reserved, taken = set(given), dict[str, None]()
+    repeats: dict[str, int] = {}
+    for place, label in enumerate(given, 1):
+        unique = stem = label or f"Ch{place}"
+        while unique in taken or (unique != label and unique in reserved):
+            repeats[stem] = repeats.get(stem, 1) + 1
+            unique = f"{stem}#{repeats[stem]}"
+        taken[unique] = None
+    return list(taken)
+
+
+def words_of(label: str) -> set[str]:
+    """The label's words in lower case: `HardwareMarker2` has `hardware`, `marker` and `hardwaremarker`."""
+    runs = re.findall(r"[^\W\d_]+", label)
+    parts = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", label)
+    return {word.lower() for word in (*runs, *parts)}
+
+
+def says_eeg(label: str) -> bool:
+    return bool(_EEG_WORD.search(label))
+
+
+def bare(label: str) -> str:
+    """The label without case, padding dots, a leading `EEG` or a trailing `-Ref`."""
+    label = re.sub(r"^(?:eeg|raw|pol)[ ._:-]+", "", label.strip().casefold())
+    return re.sub(r"[ _-]+(?:ref|le|avg?|ar)$", "", label.rstrip(". "))
+
+
+def electrode_of(label: str) -> str | None:
+    """The 10-05 site in lower case, or the first of a pair: `Fc5.` is `fc5`, and `EEG Fpz-Cz` is `fpz`."""
+    site = re.split(r"[-:/_ #(\[]", bare(label))[0]
+    return site if _ELECTRODE.fullmatch(site) or site in _EARS else None
+
+
+def listing(labels: Sequence[str], most: int = 8) -> str:
+    """Labels for a message, which stays short however many there are."""
+    shown = ", ".join(labels[:most])
+    return shown if len(labels) <= most else f"{shown} and {len(labels) - most} more"

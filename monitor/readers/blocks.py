@@ -1,0 +1,121 @@
+"""A recording whose samples can be fetched from any place. Most formats come down to this."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from dsp.errors import InputError
+from monitor.limits import MAX_MARKER_CHARACTERS, check_shape
+from monitor.source import Chunk, Gap, InputSettings, Item, Marker, Recording, SourceInfo
+from monitor.text import printable
+
+Fetch = Callable[[int, int], NDArray[Any]]
+"""Gives the stored samples from the first number up to the second, as samples × channels."""
+
+LONGEST_GAP_S = 24 * 3600.0
+"""A longer step in time is a change of clock."""
+_BLOCK_VALUES, _BLOCK_S = 2**19, 10
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """The stored samples `first` up to `stop`, which follow each other with no gap from `start_s` on."""
+
+    first: int
+    stop: int
+    start_s: float
+
+
+class BlockRecording(Recording):
+    def __init__(
+        self,
+        info: SourceInfo,
+        fetch: Fetch,
+        stretches: Sequence[Stretch],
+        markers: Iterable[Marker] = (),
+        warnings: Iterable[str] = (),
+        stored_together: int = 1,
+    ) -> None:
+        """Blocks are a multiple of `stored_together` samples, so that a format's own records are read once."""
+        check_shape(info.name, len(info.channels), info.rate_hz)
+        self._stretches = [stretch for stretch in stretches if stretch.stop > stretch.first]
+        if not self._stretches:
+            raise InputError(f"{info.name} holds no samples. Give a recording of continuous EEG.")
+        self.info, self.warnings, self._fetch = info, tuple(warnings), fetch
+        last = self._stretches[-1]
+        self.duration_s = last.start_s + (last.stop - last.first) / info.rate_hz
+        self._markers = sorted(filter(None, map(self._tidy, markers)), key=lambda marker: marker.time)
+        wanted = min(_BLOCK_VALUES // len(info.channels), round(_BLOCK_S * info.rate_hz))
+        self._block = stored_together * max(1, wanted // stored_together)
+
+    def _tidy(self, marker: Marker) -> Marker | None:
+        if not math.isfinite(marker.time):
+            return None
+        duration_s = marker.duration_s if 0 < marker.duration_s < math.inf else 0.0
+        return Marker(min(max(marker.time, 0.0), self.duration_s), marker.text[:MAX_MARKER_CHARACTERS], duration_s)
+
+    def read(self, start_s: float = 0.0) -> Iterator[Item]:
+        rate_hz, now_s = self.info.rate_hz, max(start_s, 0.0)
+        markers = deque(marker for marker in self._markers if marker.time >= now_s)
+        for stretch in self._stretches:
+            first = stretch.first + max(0, round((start_s - stretch.start_s) * rate_hz))
+            if stretch.start_s - now_s >= 0.5 / rate_hz:
+                yield from _due(markers, stretch.start_s)
+                yield Gap(stretch.start_s - now_s)
+            for start in range(first, stretch.stop, self._block):
+                stop = min(start + self._block, stretch.stop)
+                now_s = stretch.start_s + (stop - stretch.first) / rate_hz
+                yield from _due(markers, now_s)
+                with blaming(self.info.name):
+                    samples = self._fetch(start, stop)
+                yield Chunk(samples)
+        yield from markers
+
+
+def _due(markers: deque[Marker], until_s: float) -> Iterator[Marker]:
+    while markers and markers[0].time <= until_s:
+        yield markers.popleft()
+
+
+def whole(n_samples: int) -> list[Stretch]:
+    return [Stretch(0, n_samples, 0.0)]
+
+
+def settle_rate(name: str, stated_hz: float | None, settings: InputSettings) -> tuple[float, list[str]]:
+    """The rate of a table or array, which states it loosely if at all, so that --rate wins."""
+    if not settings.rate_hz:
+        if stated_hz is None:
+            raise InputError(f"{name} states no sampling rate. Give it with --rate HZ.")
+        return stated_hz, []
+    if stated_hz is None or math.isclose(stated_hz, settings.rate_hz, rel_tol=1e-3):
+        return settings.rate_hz, []
+    return settings.rate_hz, [f"{name} suggests {stated_hz:g} Hz, but is read at --rate {settings.rate_hz:g}."]
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    """Turn a failure of the disk into a message about the file."""
+    try:
+        yield
+    except OSError as error:
+        cause = printable(error.strerror or str(error))[:200]
+        raise InputError(f"{name} cannot be read: {cause}. Check the file, its disk and your permissions.") from error
+
+
+@contextmanager
+def library_reading(name: str, what: str) -> Iterator[None]:
+    """Other libraries raise anything at all on a damaged file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(printable(str(error)).split())[:200].rstrip(".") or type(error).__name__
+        raise InputError(
+            f"{name} cannot be read as {what}: {cause}. Check that it is whole, or export it again."
+        ) from error
