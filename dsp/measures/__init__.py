@@ -1,0 +1,16 @@
+"""One module for each measure. A new one needs its file, and a line in this list."""
+
+from dsp.measure import Measure
+from dsp.measures.acw import AutocorrelationWindow
+from dsp.measures.alpha import AlphaFrequency
+from dsp.measures.frie import Frie
+from dsp.measures.lz import LempelZiv
+from dsp.measures.lzc import JoinedLempelZiv
+
+MEASURES: tuple[type[Measure], ...] = (
+    AutocorrelationWindow,
+    AlphaFrequency,
+    LempelZiv,
+    Frie,
+    JoinedLempelZiv,
+)

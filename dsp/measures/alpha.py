@@ -1,0 +1,163 @@
+"""Instantaneous alpha frequency, alpha power, and whether there is an alpha rhythm at all."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.signal import get_window
+
+from dsp.arrays import RATE_HZ, Floats, kernel
+from dsp.frames import Column
+from dsp.measure import Measure, Setup, Values
+from dsp.settings import Section, setting
+from dsp.signal.block import Block
+from dsp.signal.curves import line_fitter
+from dsp.signal.ring import RingBuffer
+from dsp.signal.window import SlidingSum
+
+_HISTORY_S = 2
+_KEPT = (_HISTORY_S + 1) * RATE_HZ
+_EDGE_SHARE = 0.15
+_SEGMENT = 2 * RATE_HZ
+_HANN = get_window("hann", _SEGMENT).astype(np.float32)
+
+
+class AlphaSettings(Section):
+    """Instantaneous alpha frequency."""
+
+    low_hz: float = setting(7.0, 4, 20, "Hz", "The filter is flat from here, and stopped 15 % below.")
+    high_hz: float = setting(13.0, 6, 24, "Hz", "The filter is flat to here, and stopped 15 % above.")
+    median_samples: int = setting(10, 1, 50, "samples", "The trailing median that removes phase slips.")
+    window_s: int = setting(4, 1, 60, "s", "Frequency and power are means over this stretch.")
+    peak_window_s: int = setting(20, 4, 120, "s", "The stretch whose spectrum is searched for a peak.")
+    line_low_hz: float = setting(2.0, 1, 3, "Hz", "The 1/f line is fitted from here, leaving out the alpha band.")
+    line_high_hz: float = setting(30.0, 28, 45, "Hz", "The 1/f line is fitted up to here.")
+
+
+def analytic_taps(low_hz: float, high_hz: float, n_taps: int) -> NDArray[np.complexfloating[Any, Any]]:
+    """A linear-phase filter that passes this band's positive frequencies only, with straight edges 15 % wide."""
+    frequencies = fft.fftfreq(64 * RATE_HZ, 1 / RATE_HZ)
+    corners = ((1 - _EDGE_SHARE) * low_hz, low_hz, high_hz, (1 + _EDGE_SHARE) * high_hz)
+    response = np.roll(fft.ifft(np.interp(frequencies, corners, (0, 2, 2, 0))), n_taps // 2)[:n_taps]
+    return np.asarray(response * get_window(("tukey", 0.3), n_taps, fftbins=False))
+
+
+class AlphaFrequency(Measure):
+    """The speed of the alpha rhythm: the derivative of the analytic signal's phase, through a trailing median.
+
+    A sine within the band gives its own frequency, and its squared amplitude as power.
+    """
+
+    name = "alpha"
+    source = "Buccellato et al. 2023, after Cohen 2014"
+    Settings = AlphaSettings
+    columns = (
+        Column("alpha_hz", "Alpha frequency", "Hz", "The mean instantaneous frequency within 7–13 Hz.", 1, 3.0),
+        Column("alpha_power_uv2", "Alpha envelope power", "µV²", "The mean squared envelope within 7–13 Hz.", 1, 3.0),
+        Column(
+            "alpha_peak_db", "Alpha peak", "dB",
+            "The spectrum's rise above its 1/f line. Under 3 dB there is no alpha rhythm to speak of.", 1, 10.0,
+        ),
+    )  # fmt: skip
+    settings: AlphaSettings
+
+    def __init__(self, settings: AlphaSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        # The taps and the median together reach back two seconds, so no state but the ring is needed.
+        n_taps = (_HISTORY_S * RATE_HZ - settings.median_samples) | 1
+        self._response = fft.fft(analytic_taps(settings.low_hz, settings.high_hz, n_taps), _KEPT).astype(np.complex64)
+        self._ring = RingBuffer(setup.n_channels, _KEPT)
+        self._means = SlidingSum(setup.n_channels, settings.window_s, 2)
+
+        highest_hz = min(settings.line_high_hz, setup.carried_hz)
+        frequencies = fft.rfftfreq(_SEGMENT, 1 / RATE_HZ)
+        frequencies = frequencies[frequencies <= max(highest_hz, settings.high_hz) + 0.5]
+        self._spectra = SlidingSum(setup.n_channels, settings.peak_window_s - 1, len(frequencies))
+        self._n_bins = len(frequencies)
+        self._rise = _rise_above_line(frequencies[1:-1], settings, highest_hz)
+
+    def update(self, block: Block) -> Values:
+        self._ring.push(block.wide)
+        signal = self._ring.view()
+        analytic = fft.ifft(fft.fft(signal) * self._response, overwrite_x=True)
+        self._means.push(_frequency_and_power(analytic, self.settings.median_samples))
+        means = np.where(block.filled(self.settings.window_s + _HISTORY_S)[:, None], self._means.mean(), np.nan)
+
+        spectrum = fft.rfft(signal[:, -_SEGMENT:] * _HANN)[:, : self._n_bins]
+        self._spectra.push(spectrum.real**2 + spectrum.imag**2)
+        power = self._spectra.mean()
+        peak_db = (10 * np.log10(power[:, :-2] + power[:, 1:-1] + power[:, 2:]) @ self._rise).max(axis=1)
+        return {
+            "alpha_hz": means[:, 0],
+            "alpha_power_uv2": means[:, 1],
+            "alpha_peak_db": np.where(block.filled(self.settings.peak_window_s), peak_db, np.nan),
+        }
+
+
+def _rise_above_line(frequencies: Floats, settings: AlphaSettings, highest_hz: float) -> Floats:
+    """The matrix that takes a spectrum in dB to its height above its own 1/f line, at each bin of the band."""
+    in_band = (frequencies >= settings.low_hz) & (frequencies <= settings.high_hz)
+    in_band[np.abs(frequencies - settings.low_hz).argmin()] = True
+    clear_of_band = (frequencies < settings.low_hz - 1) | (frequencies > settings.high_hz + 1)
+    fitted = (frequencies >= settings.line_low_hz) & (frequencies <= highest_hz) & clear_of_band
+    log_hz = np.log10(frequencies)
+    rise = np.eye(len(frequencies))[:, in_band]
+    rise[fitted] -= line_fitter(log_hz[fitted]) @ np.vander(log_hz[in_band], 2, increasing=True).T
+    return rise.astype(np.float32)
+
+
+@kernel
+def _frequency_and_power(analytic: NDArray[Any], median_samples: int) -> Floats:
+    """For each channel, the means over its last second."""
+    results = np.full((len(analytic), 2), np.nan, np.float32)
+    steps = np.empty(RATE_HZ + median_samples - 1, np.float32)
+    lanes = np.empty((median_samples, RATE_HZ), np.float32)
+    for channel in range(len(analytic)):
+        recent = analytic[channel, -len(steps) - 1 :]
+        if np.isnan(recent[0].real):
+            continue
+        for i in range(len(steps)):
+            turn = recent[i + 1] * np.conj(recent[i])
+            steps[i] = _angle(turn.imag, turn.real)
+        for lane in range(median_samples):
+            target, source = lanes[lane], steps[lane : lane + RATE_HZ]
+            for i in range(RATE_HZ):
+                target[i] = source[i]
+        _sort_columns(lanes)
+        below, above, latest = lanes[(median_samples - 1) // 2], lanes[median_samples // 2], recent[-RATE_HZ:]
+        phase = power = np.float32(0)
+        for i in range(RATE_HZ):
+            phase += below[i] + above[i]
+            power += latest[i].real * latest[i].real + latest[i].imag * latest[i].imag
+        results[channel, 0], results[channel, 1] = phase / (4 * np.pi), power / RATE_HZ
+    return results
+
+
+@kernel
+def _sort_columns(lanes: Floats) -> None:
+    """An odd-even sorting network, which sorts every column at once in SIMD."""
+    for stage in range(len(lanes)):
+        for lane in range(stage % 2, len(lanes) - 1, 2):
+            lower, upper = lanes[lane], lanes[lane + 1]
+            for i in range(len(lower)):
+                a, b = lower[i], upper[i]
+                lower[i], upper[i] = (a if a < b else b), (b if a < b else a)
+
+
+_ARCTANGENT = tuple(np.polynomial.Chebyshev.interpolate(
+    lambda square: np.arctan(np.sqrt(square)) / np.sqrt(square), 6, domain=(0, 1)
+).convert(kind=np.polynomial.Polynomial).coef.astype(np.float32))  # fmt: skip
+
+
+@kernel
+def _angle(y: float, x: float) -> float:
+    """atan2 to within 1e-6, as a polynomial: the library's cannot run in SIMD."""
+    steep = abs(y) > abs(x)
+    ratio = (abs(x) if steep else abs(y)) / (abs(y) if steep else abs(x))
+    s = ratio * ratio
+    c0, c1, c2, c3, c4, c5, c6 = _ARCTANGENT
+    angle = ratio * (c0 + s * (c1 + s * (c2 + s * (c3 + s * (c4 + s * (c5 + s * c6))))))
+    angle = np.float32(np.pi / 2) - angle if steep else angle
+    angle = np.float32(np.pi) - angle if x < 0 else angle
+    return -angle if y < 0 else angle  # type: ignore[no-any-return]

@@ -1,0 +1,166 @@
+"""FRIE, frequency-resolved interferometry: the frequency and width of the coherent rhythm."""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import RATE_HZ, Floats, Mask
+from dsp.frames import Column
+from dsp.measure import Details, Measure, Pooled, Setup, Values
+from dsp.settings import Section, setting
+from dsp.signal.block import Block
+from dsp.signal.curves import first_fall, width_at_half
+from dsp.signal.interferometer import HISTORY_S, ROW_WIDTH, Interferometer, interferogram
+from dsp.signal.window import LEAST_SHARE, SlidingSum
+
+STEP_HZ = 0.1
+_LAGS_S = np.arange(RATE_HZ + 1) / RATE_HZ
+_BOTH_SIDES = np.where(_LAGS_S > 0, 2.0, 1.0)  # the interferogram is even, so only its right half is kept
+_PLANE_PADDED = 1280
+_PLANE_HZ = fft.rfftfreq(_PLANE_PADDED, 1 / RATE_HZ)
+_FINE_PADDED = 4096
+
+
+class FrieSettings(Section):
+    """Frequency-resolved interferometry."""
+
+    low_hz: float = setting(4.0, 2, 15, "Hz", "The lower edge of the band, and of the frequencies searched.")
+    high_hz: float = setting(40.0, 16, 100, "Hz", "The upper edge of both.")
+    window_s: int = setting(4, 1, 60, "s", "The pulses of this stretch are averaged.")
+    intrinsic_window_s: int = setting(20, 4, 120, "s", "The same, for the intrinsic width.")
+    pulse_reach_s: float = setting(0.25, 0.05, 0.5, "s", "A pulse is the envelope's highest point this far each way.")
+    wavelet_cycles: float = setting(6.0, 3, 12, "radians", "The Morlet wavelet's σ, times 2πf.")
+    width_factor: float = setting(0.56, 0.1, 1, "factor", "From the interferogram's widths to a sech pulse's.")
+    least_q: float = setting(2.0, 0, 10, "ratio", "A peak with a lower Q is no coherent rhythm.")
+
+    @property
+    def delay_s(self) -> float:
+        """Half the window, and the second that a pulse takes to complete."""
+        return self.window_s / 2 + 1
+
+
+DEFAULTS = FrieSettings()
+
+
+class Frie(Measure):
+    """The coherent rhythm: the Morlet transform of the pulses' mean interferogram, read at zero lag.
+
+    Sines of 11.6 and 18.8 Hz give widths of 2.7 and 4.4 Hz, and Q = 4.3: the wavelet's own resolution.
+    """
+
+    name = "frie"
+    source = "Boussen et al. 2018"
+    Settings = FrieSettings
+    columns = (
+        Column(
+            "frie_hz", "FRIE frequency", "Hz", "The coherent rhythm's frequency; blank where there is none.", 1, 3.0
+        ),
+        Column("frie_width_hz", "FRIE width", "Hz", "The coherent rhythm's spectral width.", 1, 3.0),
+        Column("frie_q", "FRIE Q", "", "Frequency over width. The wavelet caps it at 4.3.", 1, 3.0),
+        Column("frie_time_s", "FRIE coherence time", "s", "How long the rhythm stays in step with itself.", 2, 3.0),
+        Column(
+            "frie_centroid_hz", "FRIE centroid", "Hz", "The centre of mass of 4–40 Hz, octaves weighed alike.", 1, 3.0
+        ),
+        Column(
+            "frie_intrinsic_width_hz", "Intrinsic width", "Hz", "The rhythm's width without the wavelet's.", 2, 11.0
+        ),
+    )
+    settings: FrieSettings
+
+    def __init__(self, settings: FrieSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        self._searched = settings.model_copy(update={"high_hz": min(settings.high_hz, setup.carried_hz)})
+        self._interferometer = Interferometer(setup.n_channels, settings.pulse_reach_s)
+        self._recent = SlidingSum(setup.n_channels, settings.window_s, ROW_WIDTH)
+        self._long = SlidingSum(setup.n_channels, settings.intrinsic_window_s, ROW_WIDTH)
+        self._ready: Mask = np.zeros(setup.n_channels, bool)
+
+    def update(self, block: Block) -> Values:
+        settings = self.settings
+        rows = self._interferometer.push(block.band(settings.low_hz, settings.high_hz))
+        self._ready = _push(self._recent, rows, block, settings.window_s)
+        long_ready = _push(self._long, rows, block, settings.intrinsic_window_s)
+        pooled = self._read(self._ready, long_ready)
+        if not self.setup.per_channel:
+            return pooled
+        each = [self._read(self._ready & alone, long_ready & alone) for alone in np.eye(len(rows), dtype=bool)]
+        return {
+            name: Pooled(pooled.get(name, np.nan), np.array([values.get(name, np.nan) for values in each]))
+            for name in (column.name for column in self.columns)
+        }
+
+    def details(self) -> Details:
+        return {"interferogram": interferogram(self._recent.sums[self._ready])} if self._ready.any() else {}
+
+    def _read(self, ready: Mask, long_ready: Mask) -> dict[str, float]:
+        if not ready.any():
+            return {}
+        values = read_interferogram(interferogram(self._recent.sums[ready]), self._searched)
+        if "frie_hz" in values and long_ready.any():
+            reach_hz = values["frie_width_hz"] / self.settings.width_factor / 2
+            width_hz = _intrinsic_width(interferogram(self._long.sums[long_ready]), values["frie_hz"], reach_hz)
+            values["frie_intrinsic_width_hz"] = width_hz
+        return values
+
+
+def _push(window: SlidingSum, rows: Floats, block: Block, seconds: int) -> Mask:
+    """Add this second's pulses, and tell which channels have enough of them."""
+    window.push(rows)
+    return block.filled(seconds + HISTORY_S) & (window.counts >= LEAST_SHARE * seconds) & (window.sums[:, 0] > 0)
+
+
+def frequencies_hz(settings: FrieSettings = DEFAULTS) -> Floats:
+    return np.arange(settings.low_hz, settings.high_hz + STEP_HZ / 2, STEP_HZ)
+
+
+def read_interferogram(fringes: Floats, settings: FrieSettings = DEFAULTS) -> dict[str, float]:
+    """The columns that this C − 2 gives. With no coherent rhythm, that is the centroid alone."""
+    frequencies, wavelets = _wavelets_at_zero_lag(settings)
+    spectrum = np.abs(wavelets @ fringes.astype(np.float32))
+    values = {"frie_centroid_hz": float(spectrum.sum() / (spectrum / frequencies).sum())}
+    peak = int(spectrum.argmax())
+    width_hz = settings.width_factor * STEP_HZ * width_at_half(spectrum, peak)
+    if math.isnan(width_hz):
+        return values
+    below, top, above = spectrum[peak - 1 : peak + 2].tolist()
+    peak_hz = float(frequencies[peak]) + STEP_HZ * (below - above) / (2 * (below - 2 * top + above))
+    if peak_hz / width_hz < settings.least_q:
+        return values
+    along_lags = _along_lags(fringes, np.array([peak_hz]), settings)[0]
+    time_s = settings.width_factor * 2 * first_fall(along_lags, 0, 1, along_lags[0] / 2) / RATE_HZ
+    return values | {"frie_hz": peak_hz, "frie_width_hz": width_hz, "frie_q": peak_hz / width_hz, "frie_time_s": time_s}
+
+
+def plane(fringes: Floats, settings: FrieSettings = DEFAULTS) -> tuple[Floats, Floats, Floats]:
+    """The whole FRIE plane of C − 2: lags from −1 to 1 s, frequencies, and the modulus as frequencies × lags."""
+    frequencies = frequencies_hz(settings)
+    half = _along_lags(np.asarray(fringes), frequencies, settings)
+    return np.concatenate([-_LAGS_S[:0:-1], _LAGS_S]), frequencies, np.hstack([half[:, :0:-1], half])
+
+
+@cache
+def _wavelets_at_zero_lag(settings: FrieSettings) -> tuple[Floats, Floats]:
+    frequencies = frequencies_hz(settings)
+    turns = 2 * np.pi * np.outer(frequencies, _LAGS_S)
+    wavelets = frequencies[:, None] * np.exp(-0.5 * (turns / settings.wavelet_cycles) ** 2) * np.cos(turns)
+    wavelets[np.abs(wavelets) < 1e-12] = 0  # denormal numbers are slow to multiply
+    return frequencies, (wavelets * _BOTH_SIDES).astype(np.float32)
+
+
+def _along_lags(fringes: Floats, frequencies: Floats, settings: FrieSettings) -> Floats:
+    gains = np.exp(-0.5 * (settings.wavelet_cycles * (_PLANE_HZ / frequencies[:, None] - 1)) ** 2)
+    transform = fft.ifft(gains * _fourier(fringes, _PLANE_PADDED), _PLANE_PADDED)
+    return np.asarray(np.abs(transform[:, : len(_LAGS_S)]))
+
+
+def _fourier(fringes: Floats, padded: int) -> Floats:
+    return np.asarray(fft.rfft(fringes * _BOTH_SIDES, padded).real)
+
+
+def _intrinsic_width(fringes: Floats, peak_hz: float, reach_hz: float) -> float:
+    spectrum, step_hz = _fourier(fringes, _FINE_PADDED), RATE_HZ / _FINE_PADDED
+    first, last = max(0, round((peak_hz - reach_hz) / step_hz)), round((peak_hz + reach_hz) / step_hz)
+    peak = first + int(spectrum[first : last + 1].argmax())
+    return step_hz * width_at_half(spectrum, peak) if first < peak < last else np.nan

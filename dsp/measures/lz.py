@@ -1,0 +1,115 @@
+"""Lempel-Ziv complexity of each channel."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Floats, Mask, kernel, samples_in
+from dsp.frames import Column
+from dsp.measure import Measure, Setup, Values
+from dsp.settings import Section, setting
+from dsp.signal.block import Block
+from dsp.signal.ring import RingBuffer
+
+_WORD = 64
+
+
+class LempelZivSettings(Section):
+    """Lempel-Ziv complexity."""
+
+    low_hz: float = setting(0.5, 0.1, 20, "Hz", "The band's lower edge.")
+    high_hz: float = setting(30.0, 5, 100, "Hz", "The band's upper edge.")
+    window_s: int = setting(4, 1, 30, "s", "The stretch that is split at its median and counted.")
+
+
+class LempelZiv(Measure):
+    """Signal diversity: LZ76 phrases in the median-split window, times log2(T)/T."""
+
+    name = "lz"
+    source = "Mediano et al. 2021"
+    Settings = LempelZivSettings
+    columns = (
+        Column(
+            "lz", "LZ complexity", "", "How diverse the signal is: near 0 for a pure rhythm, 1 for coin flips.", 2, 2.0
+        ),
+    )
+    settings: LempelZivSettings
+
+    def __init__(self, settings: LempelZivSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        self._window = RingBuffer(setup.n_channels, samples_in(settings.window_s))
+
+    def update(self, block: Block) -> Values:
+        return {"lz": complexity(self._advance(block))}
+
+    def _advance(self, block: Block) -> Floats:
+        self._window.push(block.band(self.settings.low_hz, self.settings.high_hz))
+        return self._window.view()
+
+
+def complexity(windows: Floats) -> Floats:
+    """c·log2(T)/T for each row; NaN for a row with a hole."""
+    bits, whole = split_at_median(windows)
+    return np.where(whole, count_phrases(bits) * per_phrase(bits.shape[1]), np.nan)
+
+
+def per_phrase(length: int) -> float:
+    return math.log2(length) / length
+
+
+def split_at_median(windows: Floats) -> tuple[Mask, Mask]:
+    """Where each row is above its median, and which rows have no hole."""
+    middle = (windows.shape[1] - 1) // 2  # nothing lies between the two middle values, so the lower one will do
+    bits = windows > np.partition(windows, middle)[:, middle, None]
+    return bits, ~np.isnan(windows).any(axis=1)
+
+
+@kernel
+def count_phrases(bits: Mask) -> NDArray[np.int64]:
+    """The LZ76 count of each row, as Kaspar and Schuster define it: 1001111011000010 has 6.
+
+    The 64 bits from each place form a word, and the longest earlier match is the least XOR of two words: a search
+    that SIMD does faster than any tree, for rows of up to some thousand bits.
+    """
+    n_rows, length = bits.shape
+    counts = np.ones(n_rows, np.int64)
+    words = np.zeros(length + _WORD, np.uint64)
+    for row in range(n_rows):
+        word = np.uint64(0)
+        for place in range(length - 1, -1, -1):
+            word = (word >> np.uint64(1)) | (np.uint64(bits[row, place]) << np.uint64(_WORD - 1))
+            words[place] = word
+        start = 1
+        while start < length:
+            start += _longest_match(words, start, length) + 1
+            counts[row] += 1
+    return counts
+
+
+@kernel
+def _longest_match(words: NDArray[np.uint64], start: int, length: int) -> int:
+    wanted = words[start]
+    least = ~np.uint64(0)
+    for earlier in range(start):
+        least = min(least, words[earlier] ^ wanted)
+    if least:
+        return _leading_zeros(least)
+    longest = 0
+    for earlier in range(start):
+        matched = 0
+        while start + matched < length and words[earlier + matched] == words[start + matched]:
+            matched += _WORD
+        if start + matched >= length:
+            return length
+        if matched:
+            longest = max(longest, matched + _leading_zeros(words[earlier + matched] ^ words[start + matched]))
+    return longest
+
+
+@kernel
+def _leading_zeros(word: np.uint64) -> int:
+    zeros = 0
+    for step in (32, 16, 8, 4, 2, 1):
+        zeros += step * ((word >> np.uint64(_WORD - zeros - step)) == 0)
+    return zeros

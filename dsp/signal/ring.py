@@ -1,0 +1,32 @@
+"""The latest samples of each channel."""
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from dsp.arrays import Floats
+
+
+class RingBuffer:
+    """A preallocated window of channels × samples. Samples not yet pushed are NaN.
+
+    Each new sample is written twice, one length apart, so the window is always one slice and old samples never move.
+    """
+
+    def __init__(self, n_channels: int, length: int, dtype: DTypeLike = np.float32) -> None:
+        self._store: Floats = np.full((n_channels, 2 * length), np.nan, dtype)
+        self._length = length
+        self._oldest = 0
+
+    def push(self, samples: Floats) -> None:
+        samples = samples[:, -self._length :]
+        start, length = self._oldest, self._length
+        end = start + samples.shape[1]
+        self._store[:, start:end] = samples
+        self._store[:, start + length : end + length] = samples[:, : length - start]
+        if end > length:
+            self._store[:, : end - length] = samples[:, length - start :]
+        self._oldest = end % length
+
+    def view(self) -> Floats:
+        """Oldest sample first. It is no copy: the next push changes it."""
+        return self._store[:, self._oldest : self._oldest + self._length]
