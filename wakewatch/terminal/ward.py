@@ -1,0 +1,73 @@
+"""The ward in the terminal."""
+
+import math
+import time
+from collections.abc import Iterator
+from datetime import datetime
+
+from rich.console import Group, RenderableType
+from rich.table import Table
+
+from monitor.version import NOT_A_MEDICAL_DEVICE
+from monitor.ward import Bed, Ward
+from monitor.ward.follower import NO_BEDS, census
+from monitor.wording import number
+from wakewatch.terminal.screen import STATE_STYLES, alarm_in_words, alarm_line, one_line, sparkline
+
+LINES_EVERY_S = 10.0
+
+
+class WardView:
+    def __init__(self, ward: Ward) -> None:
+        self._ward = ward
+        self._logged: set[object] = set()
+        self._logged_at = -math.inf
+
+    def picture(self, width: int, height: int) -> RenderableType:
+        beds = self._ward.beds()
+        trend_width = 30 if width >= 130 else 15 if width >= 100 else 0
+        table = Table(box=None, expand=True, pad_edge=False, header_style="dim")
+        table.add_column("Bed", no_wrap=True, max_width=width // 5)
+        table.add_column("State", no_wrap=True)
+        table.add_column("Score", no_wrap=True, justify="right")
+        table.add_column("Score, 30 min" if trend_width else "", no_wrap=True, style="cyan")
+        table.add_column("Alarm", no_wrap=True, ratio=1)
+        shown = beds[: max(1, height - 4)]
+        for bed in shown:
+            table.add_row(
+                one_line(bed.name, "bold"),
+                one_line(bed.summary, STATE_STYLES.get(bed.state, "") if bed.state else ""),
+                number(bed.score, 2),
+                sparkline(bed.trend, trend_width, (0, 1)),
+                alarm_line(bed.alarms[0]) if bed.alarms else "",
+            )
+        hidden = f"; {len(beds) - len(shown)} do not fit" if len(beds) > len(shown) else ""
+        return Group(
+            one_line(census(beds) + hidden, "bold"),
+            table if beds else NO_BEDS,
+            one_line("D dismiss silent and ended beds   Ctrl-C quit", "dim"),
+            one_line(NOT_A_MEDICAL_DEVICE, "dim"),
+        )
+
+    def new_lines(self, last: bool) -> Iterator[str]:
+        """Each bed as it changes, and all of them at intervals."""
+        beds, now = self._ward.beds(), f"{datetime.now():%H:%M:%S}"
+        if last or time.monotonic() - self._logged_at >= LINES_EVERY_S:
+            self._logged, self._logged_at = set(), time.monotonic()
+            yield f"{now}  {census(beds) if beds else NO_BEDS}"
+        for bed in beds:
+            if _gist(bed) not in self._logged:
+                parts = [bed.name, bed.summary, f"score {number(bed.score, 2)}", *map(alarm_in_words, bed.alarms)]
+                yield f"{now}  {' | '.join(parts)}"
+        self._logged = set(map(_gist, beds))
+
+    def press(self, key: str) -> None:
+        if key.lower() == "d":
+            self._ward.dismiss_gone()
+
+    def rings(self) -> bool:
+        return False
+
+
+def _gist(bed: Bed) -> object:
+    return bed.name, bed.host, bed.summary, tuple(alarm.key for alarm in bed.alarms)
