@@ -1,0 +1,94 @@
+"""Alarm tones. With no audio library or device, the system's beep stands in."""
+
+import math
+import tempfile
+import time
+import wave
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from PyQt6.QtCore import QUrl
+from PyQt6.QtWidgets import QApplication
+
+_RATE_HZ = 44_100
+_PULSE_S = 0.14
+
+
+class Tone(NamedTuple):
+    pitch_hz: float
+    onsets_s: tuple[float, ...]
+    every_s: float
+
+
+TONES = {
+    "high": Tone(784, (0, 0.22, 0.44, 0.88, 1.1), 5),
+    "medium": Tone(587, (0, 0.35, 0.7), 12),
+    "low": Tone(440, (0, 0.4), 30),
+}
+"""The more urgent, the higher, faster and more often."""
+
+
+def write_tone(tone: Tone, path: Path) -> None:
+    time_s = np.arange(round(_PULSE_S * _RATE_HZ)) / _RATE_HZ
+    ramp = np.minimum(1, np.minimum(time_s, _PULSE_S - time_s) / 0.02)
+    # Overtones make a sound easier to locate in a room.
+    pulse = ramp * sum(np.sin(2 * np.pi * k * tone.pitch_hz * time_s) / k for k in (1, 2, 3, 4))
+    samples = np.zeros(round((tone.onsets_s[-1] + 2 * _PULSE_S) * _RATE_HZ))
+    for onset_s in tone.onsets_s:
+        samples[round(onset_s * _RATE_HZ) :][: len(pulse)] = pulse
+    with wave.open(str(path), "wb") as file:
+        file.setparams((1, 2, _RATE_HZ, len(samples), "NONE", ""))
+        file.writeframes((samples * 14_000).astype("<i2").tobytes())
+
+
+class AlarmSound:
+    """Call `update` often, with the name of the priority that should be heard, or None."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self.mute = False
+        """Whether the latest tone found no way to a loudspeaker."""
+        self._clock = clock
+        self._priority: str | None = None
+        self._due = -math.inf
+        self._effects: dict[str, Any] = {}
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+
+    def update(self, priority: str | None) -> None:
+        priority = priority.lower() if priority else None
+        if priority != self._priority:
+            for effect in self._effects.values():
+                effect.stop()
+            self._priority, self._due = priority, -math.inf
+        if priority and self._clock() >= self._due:
+            self._due = self._clock() + TONES[priority].every_s
+            self.mute = not self._play(priority)
+            if self.mute:
+                QApplication.beep()
+
+    def close(self) -> None:
+        self.update(None)
+        self._effects.clear()
+        if self._folder:
+            self._folder.cleanup()
+            self._folder = None
+
+    def _play(self, priority: str) -> bool:
+        if QApplication.platformName() == "offscreen":
+            return False
+        try:
+            from PyQt6.QtMultimedia import QMediaDevices, QSoundEffect
+
+            if not QMediaDevices.audioOutputs():
+                return False
+            if priority not in self._effects:
+                self._folder = self._folder or tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+                path = Path(self._folder.name, f"{priority}.wav")
+                write_tone(TONES[priority], path)
+                self._effects[priority] = QSoundEffect()
+                self._effects[priority].setSource(QUrl.fromLocalFile(str(path)))
+        except (ImportError, OSError):
+            return False
+        self._effects[priority].play()
+        return bool(self._effects[priority].status() != QSoundEffect.Status.Error)
