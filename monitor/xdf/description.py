@@ -1,0 +1,103 @@
+"""A stream's description: the XML that LSL sends and XDF stores."""
+
+import math
+import re
+from dataclasses import dataclass
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+from dsp.errors import InputError
+from monitor.limits import MAX_CHANNELS, MAX_DESCRIPTION_BYTES
+from monitor.source import Channel, SourceInfo
+from monitor.text import printable
+
+MAX_DEPTH = 50
+HEAD_RADIUS_M = (0.03, 0.2)
+
+# liblsl passes on control characters, raw or by number, although XML forbids them.
+_FORBIDDEN = re.compile(
+    "[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]|&#0*(?:[0-8]|1[124-9]|2[0-9]|3[01]);",
+)
+
+
+@dataclass(frozen=True)
+class StreamHeader:
+    info: SourceInfo
+    sample_format: str
+    source_id: str
+
+
+def parse_description(xml: str | bytes) -> SourceInfo:
+    """What a stream declares, with one `Channel` for each that it sends. The rate is 0 for an irregular stream."""
+    return parse_header(xml).info
+
+
+def parse_header(xml: str | bytes) -> StreamHeader:
+    root = parse_xml(xml)
+    name = _text(root, "name")
+    count, rate_hz = _number(root, "channel_count"), _number(root, "nominal_srate")
+    if count is None or not count.is_integer() or not 1 <= count <= MAX_CHANNELS:
+        raise InputError(
+            f"Stream {name[:80]!r} declares {_text(root, 'channel_count')[:20] or 'no'} channels. "
+            f"Give it between 1 and {MAX_CHANNELS}."
+        )
+    entries = root.findall("desc/channels/channel") or root.findall("desc/channel")
+    channels = [_channel(entry) for entry in entries[: int(count)]]
+    channels += [Channel("")] * (int(count) - len(channels))
+    info = SourceInfo(name, max(rate_hz or 0.0, 0.0), tuple(channels), kind=_text(root, "type"))
+    return StreamHeader(info, _text(root, "channel_format"), _text(root, "source_id"))
+
+
+def parse_xml(xml: str | bytes) -> Element:
+    """The tree of XML that nobody vouches for: bounded in size and depth, with no entity to expand or fetch."""
+    if len(xml) > MAX_DESCRIPTION_BYTES:
+        raise InputError(
+            f"A stream's description is over {MAX_DESCRIPTION_BYTES >> 20} MB. Have the sender shorten it."
+        )
+    text = _FORBIDDEN.sub(" ", xml if isinstance(xml, str) else xml.decode(errors="replace")).strip()
+    if "<!DOCTYPE" in text:
+        raise InputError("A stream's description declares a document type. Have the sender write plain XML.")
+    try:
+        root = ElementTree.fromstring(text)
+    except (ElementTree.ParseError, ValueError, LookupError) as error:
+        raise InputError(f"A stream's description is not valid XML ({error}). Check the sender.") from None
+    level = [root]
+    for _ in range(MAX_DEPTH):
+        level = [child for parent in level for child in parent]
+    for element in level:
+        element.clear()
+    return root
+
+
+def _channel(entry: Element) -> Channel:
+    return Channel(
+        label=_text(entry, "label") or _text(entry, "name"),
+        kind=_text(entry, "type"),
+        unit=_text(entry, "unit"),
+        conversion=_number(entry, "conversion") or None,
+        position=_position(entry),
+    )
+
+
+def _position(entry: Element) -> tuple[float, float, float] | None:
+    """XDF asks for millimetres, MNE sends metres, and some send centimetres. Only one of them fits a head."""
+    for paths in (("location/X", "location/Y", "location/Z"), ("loc/loc0", "loc/loc1", "loc/loc2")):
+        x, y, z = (_number(entry, path) for path in paths)
+        if x is None or y is None or z is None:
+            continue
+        for to_metres in (1e-3, 1e-2, 1.0):
+            if HEAD_RADIUS_M[0] <= math.hypot(x, y, z) * to_metres <= HEAD_RADIUS_M[1]:
+                return x * to_metres, y * to_metres, z * to_metres
+    return None
+
+
+def _text(parent: Element, path: str) -> str:
+    return printable(parent.findtext(path) or "").strip()
+
+
+def _number(parent: Element, path: str) -> float | None:
+    try:
+        value = float(_text(parent, path).replace(",", "."))  # some senders write their locale's decimal mark
+    except ValueError:
+        return None
+    return value if math.isfinite(value) else None
