@@ -1,6 +1,7 @@
 """The timeline: stamped items in; unstamped chunks, gaps, placed markers and warnings out."""
 
 from collections import deque
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from statistics import median_low
 
@@ -85,6 +86,12 @@ class Timeline:
         self._close_piece()
         self._out += self._markers.finish(self._time_s)
         return self._take()
+
+    def run(self, items: Iterable[Item]) -> Iterator[Placed]:
+        """Feed a whole source, and finish."""
+        for item in items:
+            yield from self.feed(item)
+        yield from self.finish()
 
     @property
     def _time_s(self) -> float:

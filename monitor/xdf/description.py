@@ -81,7 +81,7 @@ def _channel(entry: Element) -> Channel:
 
 def _position(entry: Element) -> tuple[float, float, float] | None:
     """XDF asks for millimetres, MNE sends metres, and some send centimetres. Only one of them fits a head."""
-    for paths in (("location/X", "location/Y", "location/Z"), ("loc/loc0", "loc/loc1", "loc/loc2")):
+    for paths in (("location/X", "location/Y", "location/Z"), ("loc/R0x", "loc/R0y", "loc/R0z")):
         x, y, z = (_number(entry, path) for path in paths)
         if x is None or y is None or z is None:
             continue

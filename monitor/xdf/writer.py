@@ -55,7 +55,7 @@ class XdfWriter:
     call that succeeds writes it in its place. Past `backlog_bytes` new samples are dropped, and counted.
     """
 
-    def __init__(self, path: Path, *, backlog_bytes: int = MAX_BACKLOG_BYTES) -> None:
+    def __init__(self, path: Path, *, backlog_bytes: int = MAX_BACKLOG_BYTES, recorder: str = RECORDER) -> None:
         self.path = path
         self.dropped_samples = 0
         self._file = path.open("xb", buffering=0)
@@ -65,7 +65,7 @@ class XdfWriter:
         self._room = backlog_bytes
         self._size = self._since_boundary = 0
         self._torn = False
-        self._queue(MAGIC + pack_chunk(Tag.FILE_HEADER, _file_header()))
+        self._queue(MAGIC + pack_chunk(Tag.FILE_HEADER, _file_header(recorder)))
         with contextlib.suppress(OSError):
             self._drain()
 
@@ -195,9 +195,9 @@ def _encode_strings(stream: _Stream, samples: Samples, stamps: Floats) -> bytes:
     return b"".join(parts)
 
 
-def _file_header() -> bytes:
+def _file_header(recorder: str) -> bytes:
     now = datetime.now().astimezone().strftime("%Y-%m-%dT%H:%M:%S%z")
-    return _info(version="1.0", datetime=now, recorder=RECORDER, recorder_version=__version__)
+    return _info(version="1.0", datetime=now, recorder=recorder, written_by=f"{RECORDER} {__version__}")
 
 
 def _footer(stream: _Stream) -> bytes:
