@@ -3,9 +3,12 @@
 from dsp.measure import Measure
 from dsp.measures.acw import AutocorrelationWindow
 from dsp.measures.alpha import AlphaFrequency
+from dsp.measures.coupling import Coupling
 from dsp.measures.frie import Frie
 from dsp.measures.lz import LempelZiv
 from dsp.measures.lzc import JoinedLempelZiv
+from dsp.measures.spectrum import Spectrum
+from dsp.measures.suppression import Suppression
 
 MEASURES: tuple[type[Measure], ...] = (
     AutocorrelationWindow,
@@ -13,4 +16,7 @@ MEASURES: tuple[type[Measure], ...] = (
     LempelZiv,
     Frie,
     JoinedLempelZiv,
+    Spectrum,
+    Suppression,
+    Coupling,
 )

@@ -1,0 +1,183 @@
+"""The density spectral array, and the numbers that are read off it."""
+
+import math
+
+import numpy as np
+from scipy import fft
+from scipy.signal.windows import dpss
+
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel, samples_in
+from dsp.frames import DSA_FREQUENCIES_HZ, Column
+from dsp.measure import Details, Measure, Setup, Values
+from dsp.runner import DSA_KEY
+from dsp.settings import Section, setting
+from dsp.signal.block import Block
+from dsp.signal.ring import RingBuffer
+
+_DSA_STEP_HZ = float(DSA_FREQUENCIES_HZ[1] - DSA_FREQUENCIES_HZ[0])
+_BANDS = ("delta", "theta", "alpha", "beta", "emg", "ratio_alpha", "ratio_theta")
+_BATCH = 16
+"""Channels transformed at once: few enough for their tapered copies to stay in the cache."""
+
+
+class SpectrumSettings(Section):
+    """The multitaper spectrum and its bands. A band takes its lower edge, and stops short of its upper one."""
+
+    window_s: int = setting(4, 1, 8, "s", "The stretch that is transformed.")
+    time_half_bandwidth: float = setting(3.0, 1, 8, "s·Hz", "Divided by the window, the smoothing to each side.")
+    tapers: int = setting(5, 1, 15, "tapers", "No more are used than twice the time-half-bandwidth, less one.")
+    edge_pct: float = setting(95.0, 50, 99, "%", "The share of the power that lies below the spectral edge.")
+    edge_low_hz: float = setting(0.5, 0.25, 8, "Hz", "The spectral edge counts power from here.")
+    edge_high_hz: float = setting(30.0, 10, 100, "Hz", "The spectral edge counts power up to here.")
+    delta_low_hz: float = setting(0.5, 0.25, 4, "Hz", "Delta's lower edge.")
+    delta_high_hz: float = setting(4.0, 1, 8, "Hz", "Delta's upper edge.")
+    theta_low_hz: float = setting(4.0, 2, 8, "Hz", "Theta's lower edge.")
+    theta_high_hz: float = setting(8.0, 4, 12, "Hz", "Theta's upper edge.")
+    alpha_low_hz: float = setting(8.0, 5, 12, "Hz", "Alpha's lower edge.")
+    alpha_high_hz: float = setting(13.0, 8, 20, "Hz", "Alpha's upper edge.")
+    beta_low_hz: float = setting(13.0, 10, 25, "Hz", "Beta's lower edge.")
+    beta_high_hz: float = setting(30.0, 15, 45, "Hz", "Beta's upper edge.")
+    emg_low_hz: float = setting(30.0, 20, 90, "Hz", "The muscle band's lower edge.")
+    emg_high_hz: float = setting(47.0, 30, 105, "Hz", "The muscle band's upper edge.")
+    ratio_alpha_low_hz: float = setting(8.0, 5, 12, "Hz", "In the alpha/theta ratio, alpha's lower edge.")
+    ratio_alpha_high_hz: float = setting(12.0, 8, 20, "Hz", "In the alpha/theta ratio, alpha's upper edge.")
+    ratio_theta_low_hz: float = setting(3.0, 1, 8, "Hz", "In the alpha/theta ratio, theta's lower edge.")
+    ratio_theta_high_hz: float = setting(5.0, 3, 12, "Hz", "In the alpha/theta ratio, theta's upper edge.")
+
+    def band_hz(self, name: str) -> tuple[float, float]:
+        return getattr(self, f"{name}_low_hz"), getattr(self, f"{name}_high_hz")
+
+
+class Spectrum(Measure):
+    """The multitaper spectrum: the spectral array, the spectral edge, band powers and muscle activity.
+
+    A sine of amplitude A puts A²/2 into its band. White noise has its edge at 0.5 + 0.95 × 29.5 = 28.5 Hz.
+    """
+
+    name = "spectrum"
+    source = "Thomson's multitaper method; the alpha/theta ratio as in Mediano et al."
+    Settings = SpectrumSettings
+    columns = (
+        Column("sef95_hz", "SEF95", "Hz", "The spectral edge: 95 % of the 0.5–30 Hz power lies below it.", 1, 2.0),
+        Column("delta_uv2", "Delta power", "µV²", "The power within 0.5–4 Hz.", 1, 2.0),
+        Column("theta_uv2", "Theta power", "µV²", "The power within 4–8 Hz.", 1, 2.0),
+        Column("alpha_uv2", "Alpha power", "µV²", "The power within 8–13 Hz.", 1, 2.0),
+        Column("beta_uv2", "Beta power", "µV²", "The power within 13–30 Hz.", 1, 2.0),
+        Column("emg_db", "EMG", "dB", "The power within 30–47 Hz, re 1 µV². On the scalp it is mostly muscle.", 0, 2.0),
+        Column(
+            "alpha_theta_ratio", "Alpha/theta ratio", "",
+            "The power within 8–12 Hz over that within 3–5 Hz. It falls with drowsiness.", 2, 2.0,
+        ),
+    )  # fmt: skip
+    settings: SpectrumSettings
+
+    def __init__(self, settings: SpectrumSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        length = samples_in(settings.window_s)
+        self._ring = RingBuffer(setup.n_channels, length)
+        self._tapers = _scaled_tapers(length, settings)
+        per_dsa_bin = math.ceil(settings.window_s * _DSA_STEP_HZ)
+        self._step_hz = _DSA_STEP_HZ / per_dsa_bin
+        self._tapered = np.zeros((_BATCH, len(self._tapers), round(RATE_HZ / self._step_hz)), np.float32)
+
+        highest_hz = max(DSA_FREQUENCIES_HZ[-1], *(settings.band_hz(name)[1] for name in ("edge", *_BANDS)))
+        self._frequencies = np.arange(round(highest_hz / self._step_hz) + 1) * self._step_hz
+        self._density = np.full((setup.n_channels, len(self._frequencies)), np.nan, np.float32)
+        self._dsa_bins = np.rint(DSA_FREQUENCIES_HZ / self._step_hz).astype(np.intp)
+        self._dsa_offset_db = np.where(setup.carried_hz >= DSA_FREQUENCIES_HZ, 0, np.nan).astype(np.float32)
+        self._edge_bins = np.flatnonzero(self._within("edge"))
+        # A band with no bin left has no power to report, not a power of zero.
+        widths = [np.where(band.any(), band * self._step_hz, np.nan) for band in map(self._within, _BANDS)]
+        self._band_widths = np.array(widths, np.float32).T
+
+    def update(self, block: Block) -> Values:
+        self._ring.push(block.wide)
+        signal, density = self._ring.view(), self._density
+        for first in range(0, len(signal), _BATCH):
+            count = _taper(signal[first : first + _BATCH], self._tapers, self._tapered)
+            _sum_powers(fft.rfft(self._tapered[:count]).view(np.float32), density[first : first + count])
+        delta, theta, alpha, beta, emg, ratio_alpha, ratio_theta = (density @ self._band_widths).T
+        edge = _edges(density, self._edge_bins, self.settings.edge_pct / 100)
+        return {
+            "sef95_hz": edge * self._step_hz,
+            "delta_uv2": delta,
+            "theta_uv2": theta,
+            "alpha_uv2": alpha,
+            "beta_uv2": beta,
+            "emg_db": 10 * np.log10(emg),
+            "alpha_theta_ratio": ratio_alpha / ratio_theta,
+            DSA_KEY: 10 * np.log10(_mean_density(density)[self._dsa_bins]) + self._dsa_offset_db,
+        }
+
+    def details(self) -> Details:
+        """`density`, in µV²/Hz at `frequencies_hz`: the mean of the channels that have one."""
+        shown = (self._frequencies >= DSA_FREQUENCIES_HZ[0]) & (self._frequencies <= self.setup.carried_hz)
+        density = _mean_density(self._density)[shown]
+        return {"frequencies_hz": self._frequencies[shown], "density": density} if np.isfinite(density).any() else {}
+
+    def _within(self, band: str) -> Mask:
+        low_hz, high_hz = self.settings.band_hz(band)
+        return (self._frequencies >= low_hz) & (self._frequencies < min(high_hz, self.setup.carried_hz))
+
+
+def _scaled_tapers(length: int, settings: SpectrumSettings) -> Floats:
+    """Slepian tapers, weighted by their concentration so that their powers add up to a one-sided density."""
+    count = min(settings.tapers, math.floor(2 * settings.time_half_bandwidth) - 1)
+    tapers, concentration = dpss(length, settings.time_half_bandwidth, count, return_ratios=True)
+    weights = np.sqrt(2 / RATE_HZ * concentration / concentration.sum())
+    return np.ascontiguousarray(tapers * weights[:, None], np.float32)
+
+
+@kernel
+def _taper(signal: Floats, tapers: Floats, tapered: Floats) -> int:
+    samples = np.empty(signal.shape[1], np.float32)
+    for channel in range(len(signal)):
+        for i in range(len(samples)):
+            samples[i] = signal[channel, i]
+        for index in range(len(tapers)):
+            taper, target = tapers[index], tapered[channel, index]
+            for i in range(len(samples)):
+                target[i] = samples[i] * taper[i]
+    return len(signal)
+
+
+@kernel
+def _sum_powers(parts: Floats, density: Floats) -> None:
+    """`parts` is channels × tapers × real and imaginary parts in turn."""
+    for channel in range(len(parts)):
+        power = density[channel]
+        power[:] = 0
+        for index in range(parts.shape[1]):
+            part = parts[channel, index]
+            for i in range(len(power)):
+                power[i] += part[2 * i] * part[2 * i] + part[2 * i + 1] * part[2 * i + 1]
+
+
+@kernel
+def _edges(density: Floats, bins: Ints, share: float) -> Floats:
+    """In bins, where each channel's running power reaches this share. A bin's power is spread evenly around it."""
+    edges = np.full(len(density), np.nan)
+    if len(bins) == 0:
+        return edges
+    for channel in range(len(density)):
+        power = density[channel, bins[0] : bins[-1] + 1]
+        above = (1 - share) * power.sum()
+        for i in range(len(power) - 1, -1, -1):
+            if power[i] > above:
+                edges[channel] = bins[i] + 0.5 - above / power[i]
+                break
+            above -= power[i]
+    return edges
+
+
+@kernel
+def _mean_density(density: Floats) -> Floats:
+    """Over the channels that have power; NaN if none has."""
+    total, count = np.zeros(density.shape[1], np.float32), 0
+    for channel in range(len(density)):
+        power = density[channel]
+        if power[1] > 0:
+            count += 1
+            for i in range(len(total)):
+                total[i] += power[i]
+    return total / np.float32(count)

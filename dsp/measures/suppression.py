@@ -1,0 +1,113 @@
+"""The suppression ratio."""
+
+import numpy as np
+
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel
+from dsp.frames import Artefact, Column
+from dsp.measure import Details, Measure, Setup, UnavailableError, Values
+from dsp.settings import Section, setting
+from dsp.signal.block import Block
+from dsp.signal.resample import FLAT_UV
+from dsp.signal.window import LEAST_SHARE
+
+_NO_CONTACT = int(Artefact.FLAT | Artefact.LOOSE)
+
+
+class SuppressionSettings(Section):
+    """The suppression ratio."""
+
+    low_hz: float = setting(0.5, 0.1, 8, "Hz", "The band's lower edge.")
+    high_hz: float = setting(30.0, 10, 100, "Hz", "The band's upper edge.")
+    threshold_uv: float = setting(5.0, 1, 100, "µV", "Quiet signal stays this close to zero. ECoG needs more.")
+    shortest_s: float = setting(0.5, 0.1, 5, "s", "A quiet run is suppression once it lasts longer than this.")
+    window_s: int = setting(63, 10, 120, "s", "The stretch of which the share is taken.")
+
+
+class Suppression(Measure):
+    """The share of the last minute that the EEG spent quiet, in runs of over half a second.
+
+    Bursts of 3 s with 2 s of quiet between them give 40 %. Signal that is rejected, missing, flat or loose is left
+    out of both sides of the ratio.
+    """
+
+    name = "suppression"
+    source = "The burst-suppression ratio of anaesthesia monitors"
+    Settings = SuppressionSettings
+    columns = (
+        Column(
+            "suppression_pct", "Suppression", "%",
+            "The share of the last 63 s spent within ±5 µV, in runs of over 0.5 s.", 0, 31.5,
+        ),
+    )  # fmt: skip
+    settings: SuppressionSettings
+
+    def __init__(self, settings: SuppressionSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        if settings.low_hz >= setup.carried_hz:
+            raise UnavailableError(f"its band starts above the {setup.carried_hz:.3g} Hz that this rate carries")
+        self._suppressed = np.full((setup.n_channels, settings.window_s), np.nan, np.float32)
+        self._runs = np.zeros(setup.n_channels, np.int64)
+        self._had_no_contact: Mask = np.zeros(setup.n_channels, bool)
+        self._seconds = 0
+
+    def update(self, block: Block) -> Values:
+        settings = self.settings
+        no_contact = (block.artefacts & _NO_CONTACT) != 0
+        slot = self._seconds % settings.window_s
+        # Contact is lost and regained within a second, so the seconds on either side hold false quiet.
+        self._suppressed[no_contact, slot - 1] = np.nan
+        usable = block.good & ~no_contact & ~self._had_no_contact
+        self._had_no_contact = no_contact
+        self._seconds += 1
+        signal, shortest = block.band(settings.low_hz, settings.high_hz), int(settings.shortest_s * RATE_HZ)
+        shares = _count(signal, usable, settings.threshold_uv, shortest, self._runs, self._suppressed, slot)
+        return {"suppression_pct": 100 * shares} if self._seconds >= settings.window_s else {}
+
+    def details(self) -> Details:
+        """`shares`: channels × seconds, oldest first, the share of each second that was suppressed."""
+        return {"shares": np.roll(self._suppressed, -self._seconds, axis=1) / RATE_HZ}
+
+
+@kernel
+def _count(
+    signal: Floats, usable: Mask, threshold_uv: float, shortest: int, runs: Ints, suppressed: Floats, slot: int
+) -> Floats:
+    """Put this second's count of suppressed samples into its slot, and give each channel's share of the window."""
+    shares = np.full(len(signal), np.nan)
+    for channel in range(len(signal)):
+        samples, counts, run = signal[channel], suppressed[channel], runs[channel]
+        if not usable[channel] or _is_flat(samples):
+            counts[slot], runs[channel] = np.nan, 0
+            continue
+        counts[slot] = 0
+        for i in range(len(samples)):
+            run = (run + 1) * (abs(samples[i]) <= threshold_uv)
+            if run > shortest + 1:
+                counts[slot] += 1
+            elif run > shortest:
+                _count_from_start(counts, slot, i + 1, run)
+        runs[channel] = run
+        seconds, total = 0, 0.0
+        for count in counts:
+            if count >= 0:
+                seconds, total = seconds + 1, total + count
+        if seconds >= LEAST_SHARE * len(counts):
+            shares[channel] = total / (seconds * RATE_HZ)
+    return shares
+
+
+@kernel
+def _count_from_start(counts: Floats, slot: int, in_slot: int, run: int) -> None:
+    """Credit a run that has just grown long enough to each second that it passed through."""
+    while run > 0:
+        counts[slot] += min(run, in_slot)
+        run, in_slot, slot = run - in_slot, RATE_HZ, slot - 1
+
+
+@kernel
+def _is_flat(samples: Floats) -> bool:
+    """Bridged electrodes leave nothing against their own average, however lively each is."""
+    outside = 0
+    for i in range(len(samples)):
+        outside += abs(samples[i]) > FLAT_UV / 2
+    return outside == 0
