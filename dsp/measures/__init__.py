@@ -7,6 +7,8 @@ from dsp.measures.coupling import Coupling
 from dsp.measures.frie import Frie
 from dsp.measures.lz import LempelZiv
 from dsp.measures.lzc import JoinedLempelZiv
+from dsp.measures.patterns import SpectralPatterns
+from dsp.measures.ple import PowerLawExponent
 from dsp.measures.spectrum import Spectrum
 from dsp.measures.suppression import Suppression
 
@@ -19,4 +21,6 @@ MEASURES: tuple[type[Measure], ...] = (
     Spectrum,
     Suppression,
     Coupling,
+    PowerLawExponent,
+    SpectralPatterns,
 )

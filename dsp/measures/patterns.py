@@ -1,0 +1,268 @@
+"""Spectral patterns: the kinds of short spectrum that the EEG passes through, and how long it stays in one."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel, samples_in
+from dsp.frames import Column
+from dsp.measure import Details, Measure, Setup, UnavailableError, Values
+from dsp.settings import Section, setting
+from dsp.signal.block import Block
+from dsp.signal.ring import RingBuffer
+from dsp.signal.window import LEAST_SHARE
+
+_PUBLISHED_PEAKS_HZ = (
+    (2,), (5,), (6.5,), (3, 6), (2, 4, 6), (8,), (9.5,), (11,), (12.5,), (2.5, 7.5), (2.5, 8.5), (3, 10), (3, 12),
+    (4, 8), (4.5, 9), (7, 12.5), (8, 9), (8.5, 11.5), (2, 4, 10.5), (2, 5.5, 10), (3, 5, 9), (4, 9, 10.5),
+    (4.5, 7.5, 11.5), (9, 10, 19.5),
+)  # fmt: skip
+_ADDED_PEAKS_HZ = ((1,), (1.5,), (3.5,), (2, 4), (2, 5.5), (4, 6.5), (10.25,), (15,), (20,), (25,))
+PEAKS_HZ: tuple[tuple[float, ...], ...] = (*_PUBLISHED_PEAKS_HZ, *_ADDED_PEAKS_HZ)
+"""Each class's peaks: the 24 that the paper lists of its 32, and 10 of ours."""
+RHYTHMS = ("delta", "theta", "slow alpha", "fast alpha", "other")
+_DELTA, _THETA, _SLOW_ALPHA, _FAST_ALPHA, _OTHER = range(len(RHYTHMS))
+UNCLASSIFIED, _HOLE = -1, -2
+
+
+class PatternsSettings(Section):
+    """Spectral patterns."""
+
+    low_hz: float = setting(1.0, 0.5, 4, "Hz", "The lower edge of the band, and of the spectra.")
+    high_hz: float = setting(30.0, 15, 45, "Hz", "The upper edge of both.")
+    window_s: int = setting(60, 10, 120, "s", "The stretch whose spectra are classified together.")
+    segment_s: float = setting(2.0, 1, 4, "s", "The length of each spectrum's Hann window.")
+    step_s: float = setting(0.4, 0.2, 1, "s", "The time from one spectrum to the next.")
+    least_r: float = setting(0.71, 0.3, 0.99, "correlation", "A spectrum must match a pattern this well.")
+    peak_sd_hz: float = setting(0.6, 0.25, 2, "Hz", "The standard deviation of each peak of a standard pattern.")
+    delta_top_hz: float = setting(2.5, 1, 4, "Hz", "A class is delta if its fastest peak is no faster than this.")
+    theta_top_hz: float = setting(7.0, 4, 7.5, "Hz", "The same for theta.")
+    slow_alpha_top_hz: float = setting(8.5, 7.5, 10, "Hz", "The same for slow alpha.")
+    fast_alpha_top_hz: float = setting(13.0, 10, 15, "Hz", "The same for fast alpha. Faster peaks name no rhythm.")
+
+
+def _column(name: str, label: str, unit: str, about: str, decimals: int = 0) -> Column:
+    return Column(f"pattern_{name}", label, unit, about, decimals, 30.0)
+
+
+class SpectralPatterns(Measure):
+    """The last minute's short spectra, each given to the class that it correlates with best.
+
+    The standard patterns first pick their spectra; the means of those become the channel's own patterns, and these
+    classify. A steady 10 Hz rhythm gives 100 % fast alpha, in one run of 58.4 s.
+    """
+
+    name = "patterns"
+    source = "Fingelkurts et al. 2012"
+    Settings = PatternsSettings
+    columns = (
+        _column("count", "Pattern classes", "", "How many classes of spectrum the last minute held.", 1),
+        _column("classified_pct", "Classified spectra", "%", "The share of the spectra that match a class."),
+        _column("delta_pct", "Delta patterns", "%", "Classified spectra whose fastest peak is at 1–2.5 Hz."),
+        _column("theta_pct", "Theta patterns", "%", "Classified spectra whose fastest peak is at 3–7 Hz."),
+        _column("slow_alpha_pct", "Slow-alpha patterns", "%", "Classified spectra whose fastest peak is 7.5–8.5 Hz."),
+        _column(
+            "fast_alpha_pct", "Fast-alpha patterns", "%",
+            "Classified spectra with a peak at 9–13 Hz. Anaesthetic alpha counts too: this is not consciousness.",
+        ),
+        _column("slow_run_s", "Longest slow run", "s", "The longest stay in one delta or theta class.", 1),
+        _column("fast_alpha_run_s", "Longest fast-alpha run", "s", "The longest stay in one fast-alpha class.", 1),
+    )  # fmt: skip
+    settings: PatternsSettings
+
+    def __init__(self, settings: PatternsSettings, setup: Setup) -> None:
+        super().__init__(settings, setup)
+        if setup.carried_hz < settings.fast_alpha_top_hz:
+            raise UnavailableError(f"this rate carries only {setup.carried_hz:.3g} Hz, which is short of fast alpha")
+        self._length, self._step = samples_in(settings.segment_s), samples_in(settings.step_s)
+        self._hann = np.hanning(self._length + 1)[:-1].astype(np.float32)
+        frequencies = fft.rfftfreq(self._length, 1 / RATE_HZ)
+        high_hz = min(settings.high_hz, setup.carried_hz)
+        bins = np.flatnonzero((frequencies >= settings.low_hz) & (frequencies <= high_hz))
+        self._first_bin = int(bins[0])
+        self._standards = _standard_patterns(frequencies[bins], settings.peak_sd_hz, settings.low_hz, high_hz)
+        self._rhythms = rhythms_of_classes(settings)
+
+        n_kept = (samples_in(settings.window_s) - self._length) // self._step + 1
+        self._ring = RingBuffer(setup.n_channels, self._length + RATE_HZ)
+        self._shapes = np.zeros((setup.n_channels, n_kept, len(bins)), np.float32)
+        """Each spectrum, centred and of unit length, so that a product of two is their correlation."""
+        self._sizes = np.zeros((setup.n_channels, n_kept), np.float32)
+        """The lengths that were divided out; 0 marks a hole."""
+        self._members = np.zeros((setup.n_channels, n_kept), np.int64)
+        """A bit for each standard pattern that the spectrum matches."""
+        self._sequence: Ints = np.full((setup.n_channels, 0), _HOLE, np.int8)
+        self._samples = self._spectra = 0
+
+    def update(self, block: Block) -> Values:
+        settings = self.settings
+        self._ring.push(block.band(settings.low_hz, settings.high_hz))
+        self._samples += RATE_HZ
+        self._add_spectra()
+        oldest = max(0, math.ceil((self._samples - samples_in(settings.window_s)) / self._step))
+        slots = np.arange(oldest, self._spectra) % self._sizes.shape[1]
+        self._sequence = _classify(
+            self._shapes, self._sizes, self._members, slots, block.filled(settings.window_s), settings.least_r
+        )
+        results = _summarise(self._sequence, self._rhythms, self._step / RATE_HZ)
+        return {column.name: values for column, values in zip(self.columns, results, strict=True)}
+
+    def details(self) -> Details:
+        """`sequence`: channels × spectra of indices into `PEAKS_HZ`, `UNCLASSIFIED`, or NaN where there is none.
+
+        `time_s` is each spectrum's centre, counted from now; `rhythms` each class's index into `RHYTHMS`.
+        """
+        if (self._sequence == _HOLE).all():
+            return {}
+        starts = np.arange(self._spectra - self._sequence.shape[1], self._spectra) * self._step
+        return {
+            "sequence": np.where(self._sequence == _HOLE, np.float32(np.nan), self._sequence),
+            "time_s": (starts + self._length / 2 - self._samples) / RATE_HZ,
+            "rhythms": self._rhythms.astype(np.float32),
+        }
+
+    def _add_spectra(self) -> None:
+        """Those that end within the new second."""
+        numbers = np.arange(self._spectra, (self._samples - self._length) // self._step + 1)
+        if len(numbers):
+            signal = self._ring.view()
+            segments = _cut(signal, numbers * self._step - (self._samples - signal.shape[1]), self._hann)
+            parts = fft.rfft(segments, overwrite_x=True).view(np.float32)
+            _keep(
+                parts, self._first_bin, self._standards, self.settings.least_r, numbers % self._sizes.shape[1],
+                self._shapes, self._sizes, self._members,
+            )  # fmt: skip
+            self._spectra += len(numbers)
+
+
+def rhythms_of_classes(settings: PatternsSettings) -> Ints:
+    """Each class's index into `RHYTHMS`, by its fastest peak up to the top of fast alpha."""
+    tops_hz = (settings.delta_top_hz, settings.theta_top_hz, settings.slow_alpha_top_hz, settings.fast_alpha_top_hz)
+    fastest_hz = [max((hz for hz in peaks if hz <= tops_hz[-1]), default=np.inf) for peaks in PEAKS_HZ]
+    return np.searchsorted(tops_hz, fastest_hz)
+
+
+def _standard_patterns(frequencies: Floats, sd_hz: float, low_hz: float, high_hz: float) -> Floats:
+    """Bins × classes, centred and of unit length. A class with a peak outside the band is zero, and matches nothing."""
+    patterns = np.zeros((len(frequencies), len(PEAKS_HZ)), np.float32)
+    for index, peaks in enumerate(PEAKS_HZ):
+        if low_hz <= min(peaks) and max(peaks) <= high_hz:
+            pattern = np.exp(-0.5 * (np.subtract.outer(frequencies, peaks) / sd_hz) ** 2).sum(axis=1)
+            pattern -= pattern.mean()
+            patterns[:, index] = pattern / np.linalg.norm(pattern)
+    return patterns
+
+
+@kernel
+def _cut(signal: Floats, starts: Ints, taper: Floats) -> Floats:
+    segments = np.empty((len(signal), len(starts), len(taper)), np.float32)
+    for channel in range(len(signal)):
+        for index in range(len(starts)):
+            source, target = signal[channel, starts[index] :], segments[channel, index]
+            for i in range(len(taper)):
+                target[i] = source[i] * taper[i]
+    return segments
+
+
+@kernel
+def _keep(
+    parts: Floats, first_bin: int, standards: Floats, least_r: float, slots: Ints,
+    shapes: Floats, sizes: Floats, members: Ints,
+) -> None:  # fmt: skip
+    """Store new spectra. `parts` is channels × spectra × real and imaginary parts in turn."""
+    power = np.empty(shapes.shape[2])
+    for channel in range(len(parts)):
+        for index, slot in enumerate(slots):
+            part, shape = parts[channel, index, 2 * first_bin :], shapes[channel, slot]
+            for i in range(len(power)):
+                power[i] = part[2 * i] * part[2 * i] + part[2 * i + 1] * part[2 * i + 1]
+            power -= power.mean()
+            sizes[channel, slot] = _to_unit_length(power, shape)
+            members[channel, slot] = 0
+            for standard, r in enumerate(np.dot(shape, standards)):
+                members[channel, slot] |= (r >= least_r) << standard
+
+
+@kernel
+def _to_unit_length(vector: Floats, target: Floats) -> float:
+    """Returns the length; a vector that has none, or holds NaN, gives 0 and zeros."""
+    squares = 0.0
+    for i in range(len(vector)):
+        squares += np.float64(vector[i]) * np.float64(vector[i])
+    if not 0 < squares < np.inf:
+        target[:] = 0
+        return 0.0
+    scale = np.float32(1 / math.sqrt(squares))
+    for i in range(len(vector)):
+        target[i] = vector[i] * scale
+    return math.sqrt(squares)
+
+
+_N_CLASSES = len(PEAKS_HZ)
+
+
+@kernel
+def _classify(shapes: Floats, sizes: Floats, members: Ints, slots: Ints, ready: Mask, least_r: float) -> Ints:
+    """Channels × `slots` of classes. A channel that is not ready, or mostly holes, is all holes."""
+    n_channels, n_kept, n_bins = shapes.shape
+    sequence = np.full((n_channels, len(slots)), _HOLE, np.int8)
+    picks, classes = np.empty((_N_CLASSES, n_kept), np.float32), np.empty(_N_CLASSES, np.int32)
+    sums, actual = np.empty((_N_CLASSES, n_bins), np.float32), np.empty((_N_CLASSES, n_bins), np.float32)
+    matches = np.empty((_N_CLASSES, n_kept), np.float32)
+    weights, best_r, best = np.zeros(n_kept, np.float32), np.empty(n_kept, np.float32), np.empty(n_kept, np.int32)
+    for channel in np.flatnonzero(ready):
+        bits, whole, seen = members[channel], 0, 0
+        for slot in slots:
+            weights[slot] = sizes[channel, slot]
+            whole += weights[slot] > 0
+            seen |= bits[slot]
+        if whole < LEAST_SHARE * len(slots):
+            continue
+        count = 0
+        for standard in range(_N_CLASSES):
+            if seen >> standard & 1:
+                classes[count], row = standard, picks[count]
+                for i in range(n_kept):
+                    row[i] = weights[i] if bits[i] >> standard & 1 else np.float32(0)
+                count += 1
+        best_r[:], best[:] = least_r, UNCLASSIFIED
+        if count:
+            np.dot(picks[:count], shapes[channel], sums[:count])
+            for index in range(count):
+                _to_unit_length(sums[index], actual[index])
+            np.dot(actual[:count], shapes[channel].T, matches[:count])
+        for index in range(count - 1, -1, -1):
+            _take_better(matches[index], classes[index], best_r, best)
+        for place, slot in enumerate(slots):
+            sequence[channel, place] = best[slot] if weights[slot] > 0 else _HOLE
+    return sequence
+
+
+@kernel
+def _take_better(matches: Floats, label: int, best_r: Floats, best: Ints) -> None:
+    for i in range(len(matches)):
+        better = matches[i] >= best_r[i]
+        best_r[i], best[i] = (matches[i] if better else best_r[i]), (label if better else best[i])
+
+
+@kernel
+def _summarise(sequence: Ints, rhythms: Ints, step_s: float) -> Floats:
+    """The columns × channels."""
+    results = np.full((8, len(sequence)), np.nan)
+    for channel in range(len(sequence)):
+        seen, counts, longest = np.zeros(len(rhythms)), np.zeros(_OTHER + 1), np.zeros(_OTHER + 1)
+        whole, run, previous = 0, 0, _HOLE
+        for label in sequence[channel]:
+            whole += label != _HOLE
+            run, previous = run * (label == previous) + 1, label
+            if label >= 0:
+                rhythm, seen[label] = rhythms[label], 1
+                counts[rhythm] += 1
+                longest[rhythm] = max(longest[rhythm], run)
+        if whole:
+            results[0, channel], results[1, channel] = seen.sum(), 100 * counts.sum() / whole
+            results[2:6, channel] = 100 * counts[:_OTHER] / counts.sum()
+            results[6, channel] = step_s * max(longest[_DELTA], longest[_THETA])
+            results[7, channel] = step_s * longest[_FAST_ALPHA]
+    return results
