@@ -19,8 +19,8 @@ from monitor.ward.status import MAX_STATUS_BYTES, STATUS_TYPE, BedStatus
 SILENT_S = 2.0
 MAX_BEDS = 256
 NO_BEDS = (
-    "No bed found yet. Start each monitor with --publish. "
-    "For other computers, give --lan or --peer HOST here and at each bed."
+    "No bed found yet. Start each monitor with --publish.",
+    "For other computers, give --lan or --peer HOST here and at each bed.",
 )
 _SEARCH_EVERY_S = 0.25
 

@@ -44,7 +44,7 @@ class WardView:
         hidden = f"; {len(beds) - len(shown)} do not fit" if len(beds) > len(shown) else ""
         return Group(
             one_line(census(beds) + hidden, "bold"),
-            table if beds else NO_BEDS,
+            table if beds else "\n".join(NO_BEDS),
             one_line("D dismiss silent and ended beds   Ctrl-C quit", "dim"),
             one_line(NOT_A_MEDICAL_DEVICE, "dim"),
         )
@@ -54,7 +54,7 @@ class WardView:
         beds, now = self._ward.beds(), f"{datetime.now():%H:%M:%S}"
         if last or time.monotonic() - self._logged_at >= LINES_EVERY_S:
             self._logged, self._logged_at = set(), time.monotonic()
-            yield f"{now}  {census(beds) if beds else NO_BEDS}"
+            yield f"{now}  {census(beds) if beds else ' '.join(NO_BEDS)}"
         for bed in beds:
             if _gist(bed) not in self._logged:
                 parts = [bed.name, bed.summary, f"score {number(bed.score, 2)}", *map(alarm_in_words, bed.alarms)]

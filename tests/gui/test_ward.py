@@ -1,0 +1,80 @@
+from itertools import combinations
+
+import pytest
+from PyQt6.QtCore import Qt
+
+from dsp.frames import State
+from gui.text import DASHES
+from gui.ward import WardWindow
+from monitor.alarms import Alarm, Priority
+from monitor.session.history import Status
+from monitor.ward import Bed
+from monitor.ward.status import BedStatus
+
+ALARMS = (
+    Alarm("emergence", "Emergence: the patient may be waking", Priority.HIGH, acknowledged=True),
+    Alarm("poor_signal", "Poor signal", Priority.LOW, technical=True, acknowledged=True),
+)
+WAKING = BedStatus(status=Status.LIVE, state=State.EMERGING, score=0.87, trend=(0.1, None, 0.9), alarms=ALARMS)
+
+
+class FixedWard:
+    def __init__(self, *beds):
+        self.rows = list(beds)
+
+    def beds(self):
+        return self.rows
+
+    def dismiss_gone(self):
+        self.rows = [bed for bed in self.rows if not bed.gone]
+
+
+def open_ward(qtbot, *beds, size=(1366, 768)):
+    window = WardWindow(FixedWard(*beds))
+    qtbot.addWidget(window)
+    window.resize(*size)
+    with qtbot.waitActive(window):
+        window.show()
+    return window
+
+
+def texts(window):
+    window.refresh()
+    window.grab()
+    return [written.text for written in window.list.written]
+
+
+def test_a_row_shows_state_score_and_alarm_and_its_name_stays_text(qtbot):
+    window = open_ward(qtbot, Bed.of("<b>x</b>", "pc", WAKING, 0))
+    details = "HIGH patient  ·  acknowledged  ·  1 more"
+    assert {"<b>x</b>", "Emerging", "0.87", ALARMS[0].text, details} <= set(texts(window))
+    assert window.census.text() == "1 bed, 1 with an alarm"
+    tip = window.list.tip_at(window.list.row(0).center())
+    assert "&lt;b&gt;x&lt;/b&gt;" in tip
+    assert "LOW technical: Poor signal" in tip
+
+
+def test_a_silent_bed_shows_dashes_until_it_is_dismissed(qtbot):
+    window = open_ward(qtbot, Bed.of("A", "pc", WAKING, 5))
+    assert {"Silent", DASHES, "Silent for 0:05: check this bed"} <= set(texts(window))
+    assert "0.87" not in texts(window)
+    qtbot.keyClick(window, Qt.Key.Key_D)
+    assert "--publish" in texts(window)[0]
+
+
+def test_theme_and_full_screen_answer_to_mouse_and_key(qtbot):
+    window = open_ward(qtbot)
+    qtbot.mouseClick(window.theme_button, Qt.MouseButton.LeftButton)
+    assert window.grab().toImage().pixelColor(2, 400).lightness() > 200
+    qtbot.keyClick(window, Qt.Key.Key_T)
+    assert window.grab().toImage().pixelColor(2, 400).lightness() < 50
+    qtbot.keyClick(window, Qt.Key.Key_F)
+    assert window.isFullScreen()
+
+
+@pytest.mark.parametrize("size", [(1366, 700), (1920, 1080), (3840, 2160)])
+def test_sixteen_beds_fit_with_nothing_cut_or_overlapping(qtbot, size):
+    window = open_ward(qtbot, *(Bed.of(f"Theatre {n}", "pc", WAKING, 0) for n in range(16)), size=size)
+    assert not any("…" in text for text in texts(window))
+    assert window.list.height() <= window.list.parentWidget().height()
+    assert not any(a.area.intersects(b.area) for a, b in combinations(window.list.written, 2))

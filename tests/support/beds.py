@@ -1,0 +1,43 @@
+"""A bedside session driven by hand, for the views and the publisher."""
+
+import threading
+
+from dsp.frames import Column, Event, Frame
+from monitor.alarms import AlarmBoard, AlarmSettings
+from monitor.session.history import History, Status
+from monitor.source import Channel
+
+COLUMNS = (
+    Column("frie_hz", "FRIE frequency", "Hz", decimals=1),
+    Column("quality", "Quality"),
+    Column("emergence_score", "Emergence score"),
+)
+
+
+class ScriptedBed:
+    """Has what a view uses of a `LiveSession`."""
+
+    def __init__(self, name="Theatre 1"):
+        self.history = History(name, (Channel("Fpz"),), COLUMNS)
+        self.history.status = Status.LIVE
+        self.alarms = AlarmBoard(AlarmSettings(), COLUMNS)
+        self.finished = threading.Event()
+        self.listeners, self.marks = [], []
+
+    def second(self, *events, frie_hz=11.64, score=0.25):
+        time_s = len(self.history.trends().time_s) + 1
+        values = {"frie_hz": frie_hz, "quality": 1.0, "emergence_score": score}
+        frame = Frame(time_s, values, events=tuple(Event(time_s, *event) for event in events))
+        self.history.add_frame(frame)
+        self.alarms.observe(frame)
+        for event in frame.events:
+            self.history.add_event(event)
+        for listener in self.listeners:
+            for result in (frame, *frame.events):
+                listener(result)
+
+    def mark(self, text, ago_s=0.0):
+        self.marks.append((text, ago_s))
+
+    def stop(self):
+        self.finished.set()

@@ -1,0 +1,132 @@
+import io
+import os
+import sys
+
+import numpy as np
+import pytest
+from rich.console import Console
+
+from dsp.shift.sigmoid import Shift
+from monitor.session.history import Status
+from tests.support.beds import ScriptedBed
+from tests.support.running import wait_until
+from wakewatch.terminal import show_live
+from wakewatch.terminal.bedside import BedsideView
+from wakewatch.terminal.keys import keyboard
+from wakewatch.terminal.screen import sparkline
+
+ODD_TEXT = "[red]<b>x</b> :smile: =1+1\x1b[2J"
+
+
+def shown(view, width=80, height=23):
+    console = Console(file=io.StringIO(), width=width)
+    console.print(view.picture(width, height))
+    return [" ".join(line.split()) for line in console.file.getvalue().splitlines()]
+
+
+@pytest.fixture
+def bed():
+    bed = ScriptedBed()
+    bed.second(("state", "anaesthetised"))
+    return bed
+
+
+def test_values_show_with_units_and_turn_to_dashes_when_stale(bed):
+    view = BedsideView(bed)
+    assert {"FRIE frequency 11.6 Hz ▁", "State: ANAESTHETISED"} <= set(shown(view))
+    bed.history.status = Status.LOST
+    assert {"FRIE frequency -- Hz ▁", "State: --", "0:01 stream lost Theatre 1"} <= set(shown(view))
+    assert "0:01  -- | Emergence score -- | FRIE frequency -- | Quality --" in view.new_lines(last=False)
+
+
+def test_the_shift_is_shown(bed):
+    bed.history.shifts = (Shift(10, 18.6, 300, 0.02, 1.86, 91, 250, 341, (0, 600), True, 50, 330),)
+    assert "Frequency shift: 10.0 to 18.6 Hz at 5:00, ratio 1.86, over 91 s" in shown(BedsideView(bed))
+
+
+def test_names_and_markers_stay_text():
+    bed = ScriptedBed(ODD_TEXT)
+    bed.second(("marker", ODD_TEXT))
+    assert "\n".join(shown(BedsideView(bed))).count("[red]<b>x</b> :smile: =1+1 [2J") == 2
+
+
+def test_the_picture_fits_however_many_events_there_are(bed):
+    for number in range(50):
+        bed.second(("marker", f"note {number} " * 20))
+    lines = shown(BedsideView(bed), height=18)
+    assert len(lines) == 18
+    assert any("note 49" in line for line in lines)
+
+
+def test_an_alarm_rings_until_it_is_paused_or_acknowledged(bed):
+    now = [0.0]
+    view = BedsideView(bed, clock=lambda: now[0])
+    assert not view.rings()
+    bed.second(("emergence", "LZ rose"))
+    assert [view.rings(), view.rings()] == [True, False]
+    now[0] = 2
+    assert view.rings()
+    view.press("p")
+    now[0] = 4
+    assert not view.rings()
+    assert any(line.startswith("Sound paused for") for line in shown(view))
+    view.press("p")
+    assert view.rings()
+    view.press("A")
+    now[0] = 60
+    assert not view.rings()
+    assert "HIGH patient: Emergence: the patient may be waking (acknowledged)" in shown(view)
+
+
+def test_a_typed_marker_belongs_to_the_moment_it_was_begun(bed):
+    view = BedsideView(bed)
+    for key in "2mx\x1bmcougb\x7fh 1":
+        view.press(key)
+    bed.second()
+    assert "Marker: cough 1_" in shown(view)
+    view.press("\n")
+    assert bed.marks == [("eyes open", 0), ("cough 1", 1)]
+
+
+def test_a_pipe_gets_plain_lines(bed, capsys):
+    bed.second(("marker", ODD_TEXT), ("emergence", "LZ rose"), score=0.9)
+    bed.finished.set()
+    show_live(bed, "simulated")
+    assert capsys.readouterr().out.splitlines() == [
+        "0:01  state: anaesthetised",
+        "0:02  marker: [red]<b>x</b> :smile: =1+1 [2J",
+        "0:02  emergence: LZ rose",
+        "0:02  ALARM HIGH patient: Emergence: the patient may be waking",
+        "0:02  Theatre 1 (simulated): live",
+        "0:02  anaesthetised | Emergence score 0.90 | FRIE frequency 11.6 Hz | Quality 1.00",
+    ]
+
+
+def test_a_closed_pipe_does_not_end_the_session(bed, monkeypatch):
+    class ClosedPipe(io.StringIO):
+        def write(self, text):
+            raise BrokenPipeError
+
+    answers = [False, False, False, True]
+    monkeypatch.setattr(bed.finished, "is_set", lambda: answers.pop(0))
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", ClosedPipe())
+        show_live(bed)
+    assert answers == []
+
+
+def test_a_sparkline_leaves_blanks_empty():
+    assert sparkline([0, 0, np.nan, np.nan, 0.5, np.nan, 1, 1], 4, (0, 1)) == "▁ ▅█"
+
+
+def test_keys_arrive_without_enter_and_the_terminal_is_restored(monkeypatch):
+    termios = pytest.importorskip("termios")
+    outside, inside = os.openpty()
+    monkeypatch.setattr(os, "tcgetpgrp", lambda _: os.getpgrp())
+    with os.fdopen(inside) as terminal, os.fdopen(outside, "wb", buffering=0) as fingers:
+        monkeypatch.setattr(sys, "stdin", terminal)
+        before = termios.tcgetattr(terminal)
+        with keyboard() as keys:
+            fingers.write(b"\x1b[Ap")  # the up arrow ends in A, which must not acknowledge
+            assert wait_until(keys) == "p"
+        assert termios.tcgetattr(terminal) == before
