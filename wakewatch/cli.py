@@ -7,11 +7,14 @@ from typing import Annotated
 import typer
 
 from monitor.version import __version__
+from wakewatch.commands import sending
 from wakewatch.commands.console import reporting_bad_input
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
 COMMANDS = (
+    sending.replay,
+    sending.simulate,
 )
 for _command in COMMANDS:
     app.command()(reporting_bad_input(_command))

@@ -1,0 +1,95 @@
+"""Electrode sites, and how strongly each picks up a source."""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.errors import InputError
+from monitor.channels import positions
+from monitor.source import Channel
+
+MAX_SITES = 256
+FOREHEAD = (0.0, 0.95, -0.1)
+TEMPLES = ((-0.9, 0.4, -0.2), (0.9, 0.4, -0.2))
+"""Places are directions from the centre of the head: x to the right ear, y to the nose, z up."""
+
+_CENTRE_M = np.array([0.0, 0.015, 0.04])
+# Frontal first, as in theatre; then the rest of the 10-20 system, then the usual caps of 32 and 64.
+_FIRST_SITES = """
+    Fp1 Fp2 F7 F8 F3 F4 Fz Cz C3 C4 P3 P4 O1 O2 T7 T8 Pz P7 P8
+    Oz FC1 FC2 CP1 CP2 FC5 FC6 CP5 CP6 AF3 AF4 PO3 PO4
+    Fpz AFz FCz CPz POz Iz AF7 AF8 F1 F2 F5 F6 FT7 FT8 FC3 FC4 C1 C2 C5 C6 TP7 TP8 CP3 CP4 P1 P2 P5 P6 PO7 PO8 TP9 TP10
+"""
+_ROWS = "AF F FC FT C T CP TP P PO AFF FFC FFT FCC FTT CCP TTP CPP TPP PPO AFp POO"
+
+
+def standard_sites(count: int) -> tuple[str, ...]:
+    """That many names of the 10-05 system, spread over the head."""
+    if not 1 <= count <= MAX_SITES:
+        raise InputError(f"A scenario cannot have {count} channels. Give --n-channels from 1 to {MAX_SITES}.")
+    first = _FIRST_SITES.split()
+    return tuple(first[:count]) if count <= len(first) else (*first, *_further_sites()[: count - len(first)])
+
+
+@cache
+def _further_sites() -> tuple[str, ...]:
+    """Each is the site farthest from all those before it."""
+    first = _FIRST_SITES.split()
+    columns = ["z", *(f"{number}{half}" for number in range(1, 11) for half in ("", "h"))]
+    # T3 to T6 are the old names of sites that we have already.
+    taken = {*first, "T1", "T2", "T3", "T4", "T5", "T6"}
+    names = [row + column for row in _ROWS.split() for column in columns if row + column not in taken]
+    places = positions([Channel(name) for name in (*first, *names)])
+    distances = np.nan_to_num(np.linalg.norm(places[len(first) :, None] - places, axis=2))
+    nearest = distances[:, : len(first)].min(axis=1)
+    chosen = []
+    for _ in range(MAX_SITES - len(first)):
+        farthest = int(nearest.argmax())
+        chosen.append(names[farthest])
+        nearest = np.minimum(nearest, distances[:, len(first) + farthest])
+    return tuple(chosen)
+
+
+def electrodes(sites: Sequence[str]) -> tuple[Channel, ...]:
+    places = positions([Channel(site) for site in sites])
+    return tuple(
+        Channel(site, "EEG", "microvolts", position=(x, y, z))
+        for site, (x, y, z) in zip(sites, places.tolist(), strict=True)
+    )
+
+
+def directions(channels: Sequence[Channel]) -> Floats:
+    """Channels × 3 unit vectors. A channel of unknown position is taken to be on the forehead."""
+    places = positions(channels) - _CENTRE_M
+    places[np.isnan(places).any(axis=1)] = FOREHEAD
+    return np.asarray(places / np.linalg.norm(places, axis=1, keepdims=True))
+
+
+def nearness(sites: Floats, sources: Floats | Sequence[Sequence[float]], reach: float) -> Floats:
+    """Sites × sources: 1 at the source, falling as a Gaussian whose SD is `reach` head radii."""
+    distances = np.linalg.norm(sites[:, None] - np.asarray(sources), axis=2)
+    return np.asarray(np.exp(-0.5 * (distances / reach) ** 2))
+
+
+def spread_sources(count: int) -> Floats:
+    """Places spread evenly over the upper head, on a Fibonacci spiral."""
+    height = 1 - 1.2 * (np.arange(count) + 0.5) / count
+    angle, radius = np.pi * (3 - 5**0.5) * np.arange(count), np.sqrt(1 - height**2)
+    return np.column_stack([radius * np.cos(angle), radius * np.sin(angle), height])
+
+
+def blink_weights(sites: Floats) -> Floats:
+    return nearness(sites, [FOREHEAD], 0.55)[:, 0]
+
+
+def muscle_weights(sites: Floats) -> Floats:
+    """Strongest over the muscles of the forehead and the temples."""
+    return np.asarray(0.35 + 0.65 * nearness(sites, [FOREHEAD, *TEMPLES], 0.6).max(axis=1))
+
+
+def blink_shape(since_s: Floats) -> Floats:
+    """A blink of height 1: the lid closes in 0.1 s and opens more slowly."""
+    rise = np.maximum(since_s, 0.0) / 0.1
+    return np.asarray(rise**3 * np.exp(3 * (1 - rise)))

@@ -1,0 +1,102 @@
+"""Simulated recordings, seeded, with their truth as markers."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from dsp.arrays import Floats
+from dsp.errors import InputError
+from monitor.limits import check_shape
+from monitor.source import SourceInfo
+from stream_sim import scalp
+from stream_sim.noise import Filter, band, seeded
+from stream_sim.parts import Cue, Part, Piece, Signal
+from stream_sim.scenarios import courses
+from stream_sim.scenarios.jansen_rit import ANAESTHETIC_DRIVE, MICROVOLTS_PER_MILLIVOLT, MODEL_RATE_HZ, Columns
+from stream_sim.scenarios.patient import PATIENT_RATE_HZ, patient_seconds
+from stream_sim.scenarios.sampling import SETTLING_S, sampled
+
+DEFAULT_RATE_HZ = 250.0
+MAX_DURATION_S = 7 * 24 * 3600.0
+
+_PAPER_SLOPE_PER_S = 1.75
+_ELECTRODE_NOISE_UV_PER_ROOT_HZ = 0.12
+
+
+@dataclass(frozen=True)
+class Scenario:
+    duration_s: float
+    n_channels: int
+    plan: courses.Plan | None
+    """None for the bare model."""
+
+
+SCENARIOS = {
+    "emergence": Scenario(600.0, 8, courses.emergence),
+    "abrupt-emergence": Scenario(600.0, 8, courses.abrupt_emergence),
+    "awake": Scenario(300.0, 19, courses.awake),
+    "induction": Scenario(420.0, 8, courses.induction),
+    "burst-suppression": Scenario(300.0, 8, courses.burst_suppression),
+    "surgery": Scenario(1800.0, 8, courses.surgery),
+    "jansen-rit": Scenario(240.0, 1, None),
+}
+
+
+def make_scenario(
+    name: str,
+    n_channels: int | None = None,
+    rate_hz: float | None = None,
+    seed: int = 0,
+    duration_s: float | None = None,
+    *,
+    sites: Sequence[str] = (),
+) -> Signal:
+    """A scenario as a recording in µV, at `sites` or else at standard ones. Its course stretches with the duration."""
+    if name not in SCENARIOS:
+        raise InputError(f"There is no scenario '{name}'. Choose from {', '.join(SCENARIOS)}.")
+    scenario = SCENARIOS[name]
+    sites = sites or scalp.standard_sites(scenario.n_channels if n_channels is None else n_channels)
+    rate = DEFAULT_RATE_HZ if rate_hz is None else float(rate_hz)
+    length_s = scenario.duration_s if duration_s is None else duration_s
+    check_shape(f"The scenario {name}", len(sites), rate)
+    if not 1 <= length_s <= MAX_DURATION_S:
+        raise InputError(f"A scenario cannot last {length_s:g} s. Give --duration from 1 to {MAX_DURATION_S:.0f}.")
+    info = SourceInfo(f"wakewatch-{name}", rate, scalp.electrodes(sites))
+    n_samples, planning = round(length_s * rate), seeded(seed, "course")
+    course = scenario.plan(length_s, planning) if scenario.plan else None
+
+    def parts() -> Iterator[Part]:
+        if course is None:
+            yield from (Cue(0.0, "anaesthetised"), Cue(length_s / 2, "drive midpoint"))
+            blocks = sampled(_bare_seconds(len(sites), length_s / 2, seed), MODEL_RATE_HZ, rate, n_samples)
+        else:
+            yield from sorted(course.cues, key=Cue.clock)
+            seconds = patient_seconds(course, scalp.directions(info.channels), seed)
+            blocks = _with_electrode_noise(sampled(seconds, PATIENT_RATE_HZ, rate, n_samples), rate, seed)
+        done = 0
+        for block in blocks:
+            yield Piece(done / rate, rate, np.ascontiguousarray(block.T, dtype=np.float32))
+            done += block.shape[1]
+
+    return Signal(info, n_samples / rate, parts)
+
+
+def _bare_seconds(n_channels: int, middle_s: float, seed: int) -> Iterator[Floats]:
+    """The paper's model, a column to each channel. A stream has no overall mean, so a high-pass takes the mean out."""
+    columns = Columns(n_channels, seeded(seed, "columns"))
+    without_mean = Filter(band(0.5, math.inf, MODEL_RATE_HZ, order=1), n_channels)
+    for second in itertools.count(-SETTLING_S):
+        times_s = second + np.arange(MODEL_RATE_HZ) / MODEL_RATE_HZ
+        drive = ANAESTHETIC_DRIVE * expit(math.log(10) * _PAPER_SLOPE_PER_S * (middle_s - times_s))
+        yield MICROVOLTS_PER_MILLIVOLT * without_mean(columns.run(drive))
+
+
+def _with_electrode_noise(blocks: Iterator[Floats], rate_hz: float, seed: int) -> Iterator[Floats]:
+    random = seeded(seed, "electrodes")
+    rms = _ELECTRODE_NOISE_UV_PER_ROOT_HZ * math.sqrt(min(rate_hz, 1000.0) / 2)
+    for block in blocks:
+        yield block + rms * random.standard_normal(block.shape, dtype=np.float32)

@@ -1,0 +1,146 @@
+"""What the simulated patient goes through: states, and the passages between them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from dsp.arrays import Floats
+from stream_sim.parts import Cue
+from stream_sim.scenarios.jansen_rit import ANAESTHETIC_DRIVE
+
+
+class State(NamedTuple):
+    """The model's drive per second, and the strength of each part of the EEG in µV RMS, where it is strongest.
+
+    The strengths follow the median frontal spectra of real patients under anaesthesia and after it.
+    """
+
+    drive: float
+    rhythm: float
+    slow: float
+    theta: float
+    background: float
+    posterior_alpha: float
+    muscle: float
+
+
+ANAESTHETISED = State(ANAESTHETIC_DRIVE, rhythm=8.0, slow=7.0, theta=7.0, background=2.5, posterior_alpha=0, muscle=0)
+WOKEN = State(0.0, rhythm=4.8, slow=5.0, theta=1.0, background=6.0, posterior_alpha=2.0, muscle=6.0)
+# The drive stays as it was: the rhythm fades without ever speeding up.
+STARTLED = ANAESTHETISED._replace(rhythm=0.0, slow=4.5, theta=1.0, background=7.0, posterior_alpha=2.0, muscle=8.0)
+EYES_OPEN = WOKEN._replace(rhythm=2.5, slow=4.0, posterior_alpha=3.0)
+EYES_CLOSED = EYES_OPEN._replace(posterior_alpha=18.0, muscle=5.0)
+
+_TENTH_TO_NINE_TENTHS = 2 * math.log(9)
+
+
+@dataclass
+class Course:
+    """A first state, sigmoid passages to others, and the truth about them as cues."""
+
+    first: State
+    passages: list[tuple[float, float, Floats]] = field(default_factory=list)
+    suppressions: list[tuple[float, float]] = field(default_factory=list)
+    blinks_s: list[float] = field(default_factory=list)
+    cues: list[Cue] = field(default_factory=list)
+
+    def pass_to(self, state: State, middle_s: float, length_s: float) -> None:
+        """`length_s` is the time from a tenth of the change to nine tenths."""
+        before = np.asarray(self.first) + sum(change for _, _, change in self.passages)
+        self.passages.append((middle_s, _TENTH_TO_NINE_TENTHS / length_s, np.asarray(state) - before))
+
+    def mark(self, time_s: float, text: str, duration_s: float = 0.0) -> None:
+        self.cues.append(Cue(round(time_s, 3), text, round(duration_s, 3)))
+
+    def states(self, times_s: Floats) -> dict[str, Floats]:
+        """Each field of `State` at these times."""
+        values = np.outer(self.first, np.ones(len(times_s)))
+        for middle_s, slope, change in self.passages:
+            values += np.outer(change, expit(slope * (times_s - middle_s)))
+        return dict(zip(State._fields, values, strict=True))
+
+
+def _blink(course: Course, start_s: float, end_s: float, random: np.random.Generator) -> None:
+    while (start_s := start_s + random.uniform(6, 18)) < end_s:
+        course.blinks_s.append(start_s)
+        course.mark(start_s, "blink", 0.4)
+
+
+def _suppress(course: Course, start_s: float, end_s: float, random: np.random.Generator) -> None:
+    """About 60 % of the time is suppressed."""
+    course.mark(start_s, "burst suppression")
+    while start_s + (length_s := random.uniform(3, 9)) < end_s:
+        course.suppressions.append((start_s, start_s + length_s))
+        course.mark(start_s, "suppression", length_s)
+        course.mark(start_s + length_s, "burst")
+        start_s += length_s + random.uniform(2, 6)
+
+
+def _induce(course: Course, middle_s: float, length_s: float) -> None:
+    course.pass_to(ANAESTHETISED, middle_s, length_s)
+    course.mark(middle_s - length_s, "induction")
+    course.mark(middle_s + length_s, "anaesthetised")
+
+
+def _emerge(course: Course, middle_s: float, length_s: float) -> None:
+    """`middle_s` is the middle of the frequency's rise, which comes while five sixths of the drive are left."""
+    course.pass_to(WOKEN, middle_s + length_s * math.log(5) / _TENTH_TO_NINE_TENTHS, length_s)
+    course.mark(middle_s - 0.75 * length_s, "emergence begins")
+    course.mark(middle_s, "emergence midpoint")
+    course.mark(middle_s + length_s, "awake")
+
+
+def _starting(state: State, text: str) -> Course:
+    return Course(state, cues=[Cue(0.0, text)])
+
+
+def emergence(duration_s: float, random: np.random.Generator) -> Course:
+    course = _starting(ANAESTHETISED, "anaesthetised")
+    _emerge(course, duration_s / 2, min(80.0, duration_s / 7))
+    return course
+
+
+def abrupt_emergence(duration_s: float, random: np.random.Generator) -> Course:
+    course = _starting(ANAESTHETISED, "anaesthetised")
+    course.pass_to(STARTLED, 0.6 * duration_s, min(3.0, duration_s / 20))
+    course.mark(0.6 * duration_s, "awake")
+    return course
+
+
+def awake(duration_s: float, random: np.random.Generator) -> Course:
+    course = _starting(EYES_OPEN, "awake")
+    course.mark(0.0, "eyes open")
+    _blink(course, 0.0, duration_s / 2, random)
+    course.pass_to(EYES_CLOSED, duration_s / 2, 1.0)
+    course.mark(duration_s / 2, "eyes closed")
+    return course
+
+
+def induction(duration_s: float, random: np.random.Generator) -> Course:
+    course = _starting(EYES_OPEN, "awake")
+    _blink(course, 0.0, 0.3 * duration_s, random)
+    _induce(course, 0.4 * duration_s, min(30.0, duration_s / 12))
+    return course
+
+
+def burst_suppression(duration_s: float, random: np.random.Generator) -> Course:
+    course = _starting(ANAESTHETISED, "anaesthetised")
+    _suppress(course, min(60.0, duration_s / 5), duration_s, random)
+    return course
+
+
+def surgery(duration_s: float, random: np.random.Generator) -> Course:
+    course = _starting(EYES_OPEN, "awake")
+    _blink(course, 0.0, 0.08 * duration_s, random)
+    _induce(course, 0.1 * duration_s, min(30.0, duration_s / 60))
+    _suppress(course, 0.25 * duration_s, 0.35 * duration_s, random)
+    course.mark(0.35 * duration_s, "anaesthetised")
+    _emerge(course, 0.82 * duration_s, min(80.0, duration_s / 22))
+    return course
+
+
+Plan = Callable[[float, np.random.Generator], Course]

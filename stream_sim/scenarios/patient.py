@@ -1,0 +1,93 @@
+"""A lifelike EEG: Jansen-Rit columns under the scalp, with slow waves, background, muscle and blinks."""
+
+import itertools
+from bisect import bisect
+from collections.abc import Iterator
+
+import numpy as np
+
+from dsp.arrays import Floats
+from stream_sim import scalp
+from stream_sim.noise import Filter, Noise, band, pink, seeded
+from stream_sim.scenarios.courses import Course
+from stream_sim.scenarios.jansen_rit import MODEL_RATE_HZ, Columns
+from stream_sim.scenarios.sampling import SETTLING_S
+
+PATIENT_RATE_HZ = 500
+
+_COLUMN_PLACES = ((-0.6, 0.7, 0.4), (0.6, 0.7, 0.4), (0.0, 0.2, 1.0), (0.0, -0.8, 0.6))
+_SCALP_BAND_HZ = (2.0, 11.0)
+"""The model's waves are spiky. On a real scalp their harmonics are some 10 dB weaker."""
+_RMS_MV_BY_DRIVE = ((0.0, 10.0, 20.0, 25.0, 28.0, 30.67), (0.39, 0.53, 0.63, 0.82, 1.21, 1.59))
+"""A column's amplitude after that filter."""
+_PACE_SD = 0.02
+_ALPHA_PLACES = ((-0.4, -0.9, 0.2), (0.4, -0.9, 0.2), (0.0, -0.6, 0.8))
+_N_SOURCES = 10
+_BLINK_UV = 110.0
+_SUPPRESSED_GAIN, _BURST_GAIN, _SWITCH_S = 0.04, 1.8, 0.08
+
+
+def _mixing(sites: Floats, places: Floats, reach: float, strength: Floats | float = 1.0) -> Floats:
+    """Sites × sources, such that sources of unit variance give each site an RMS of `strength`."""
+    weights = scalp.nearness(sites, places, reach)
+    return np.asarray(weights * (strength / np.linalg.norm(weights, axis=1))[:, None])
+
+
+def patient_seconds(course: Course, sites: Floats, seed: int) -> Iterator[Floats]:
+    """Sites × samples in µV, a second at a time, without end."""
+    rate_hz, spread = PATIENT_RATE_HZ, scalp.spread_sources(_N_SOURCES)
+    frontal, posterior = 0.75 + 0.25 * sites[:, 1], 0.15 + 0.85 * scalp.nearness(sites, [(0, -1, 0.2)], 0.7)[:, 0]
+    parts = {
+        "slow": (band(0.4, 2.0, rate_hz), _mixing(sites, spread, 0.7)),
+        "theta": (band(1.5, 9.0, rate_hz), _mixing(sites, spread, 0.6, frontal)),
+        "background": (pink(rate_hz), _mixing(sites, spread, 0.45)),
+        "posterior_alpha": (band(9.6, 11.0, rate_hz), _mixing(sites, np.array(_ALPHA_PLACES), 0.6, posterior)),
+        "muscle": (band(20.0, 120.0, rate_hz), _mixing(sites, spread, 0.35, scalp.muscle_weights(sites))),
+    }
+    noises = {
+        name: Noise(sections, mixing.shape[1], rate_hz, seeded(seed, name))
+        for name, (sections, mixing) in parts.items()
+    }
+    cortex_mixing = np.hstack(
+        [_mixing(sites, np.array(_COLUMN_PLACES), 0.7, frontal)]
+        + [mixing for name, (_, mixing) in parts.items() if name != "muscle"]
+    )
+    rhythm, tension = _Rhythm(seed), Noise(band(0, 0.4, rate_hz), 1, rate_hz, seeded(seed, "tension"))
+    blink_weights = _BLINK_UV * scalp.blink_weights(sites)
+
+    for second in itertools.count(-SETTLING_S):
+        times_s = second + np.arange(rate_hz) / rate_hz
+        state = course.states(times_s)
+        sources = {name: noise.take(rate_hz) * state[name] for name, noise in noises.items()}
+        muscle = sources.pop("muscle") * np.exp(0.2 * tension.take(rate_hz))
+        cortex = np.vstack([rhythm.next_second(state["drive"]) * state["rhythm"], *sources.values()])
+        eeg = cortex_mixing @ (cortex * _cortical_gain(course.suppressions, times_s)) + parts["muscle"][1] @ muscle
+        for blink_s in course.blinks_s[bisect(course.blinks_s, second - 1) : bisect(course.blinks_s, second + 1)]:
+            eeg += np.outer(blink_weights, scalp.blink_shape(times_s - blink_s))
+        yield eeg
+
+
+class _Rhythm:
+    """Columns whose time constants wander a little, so that their sum waxes and wanes as a real rhythm does."""
+
+    def __init__(self, seed: int) -> None:
+        count = len(_COLUMN_PLACES)
+        self._columns = Columns(count, seeded(seed, "columns"))
+        self._wander = Noise(band(0, 0.2, 1.0, order=1), count, 1.0, seeded(seed, "pace"))
+        self._smooth = Filter(band(*_SCALP_BAND_HZ, PATIENT_RATE_HZ), count)
+
+    def next_second(self, drive: Floats) -> Floats:
+        step = MODEL_RATE_HZ // PATIENT_RATE_HZ
+        potential = self._columns.run(np.repeat(drive, step), 1 + _PACE_SD * self._wander.take(1)[:, 0])
+        return self._smooth(potential[:, ::step]) / np.interp(drive, *_RMS_MV_BY_DRIVE)
+
+
+def _cortical_gain(suppressions: list[tuple[float, float]], times_s: Floats) -> Floats:
+    """Nearly nothing in a suppression, then a burst that dies down to the usual size."""
+    gain = np.ones(len(times_s))
+    last = bisect(suppressions, (times_s[-1] + 1, 0.0))
+    for start_s, end_s in suppressions[max(0, last - 3) : last]:
+        outside = np.clip(np.maximum(start_s - times_s, times_s - end_s) / _SWITCH_S, 0, 1)
+        burst = np.where(times_s > end_s, (_BURST_GAIN - 1) * np.exp(-np.abs(times_s - end_s) / 2), 0.0)
+        gain *= _SUPPRESSED_GAIN + outside * (1 + burst - _SUPPRESSED_GAIN)
+    return gain
