@@ -9,10 +9,15 @@ import typer
 from monitor.version import __version__
 from wakewatch.commands import sending
 from wakewatch.commands.console import reporting_bad_input
+from wakewatch.commands.streams import streams
+from wakewatch.commands.watching import demo, watch
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
 COMMANDS = (
+    demo,
+    streams,
+    watch,
     sending.replay,
     sending.simulate,
 )

@@ -1,6 +1,7 @@
 """Where LSL looks for streams: on this computer, unless the user asks for more."""
 
 import atexit
+import functools
 import os
 import re
 import shutil
@@ -76,6 +77,24 @@ def settle_network() -> None:
 def settings_text(lan: bool, addresses: Sequence[str]) -> str:
     known = ", ".join(dict.fromkeys([_LOOPBACK, *addresses]))
     return f"{_COMMON}{'' if lan else _THIS_COMPUTER}[lab]\nKnownPeers = {{{known}}}\n"
+
+
+def search_addresses() -> list[str]:
+    """Where the settings in force let us ask for an outlet: this computer first, then peers, then the whole link."""
+    return _addresses_in(os.environ.get(_VARIABLE, ""))
+
+
+@functools.cache
+def _addresses_in(path: str) -> list[str]:
+    try:
+        values = read_config_file(Path(path)).values
+    except InputError:
+        return [_LOOPBACK]
+    peers = re.findall(r"[^{},\s]+", values.get("lab.KnownPeers", ""))
+    narrowed = values.get("multicast.ResolveScope") == "machine" or any(
+        f"multicast.{key}" in values for key in ("AddressesOverride", "LinkAddresses", "Interfaces")
+    )
+    return list(dict.fromkeys([_LOOPBACK, *peers, *([] if narrowed else ["255.255.255.255"])]))
 
 
 def users_file() -> Path | None:

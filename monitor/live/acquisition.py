@@ -1,0 +1,119 @@
+"""Moves what the inlets hold to the recorder and the worker, and notices silence. Nothing here waits."""
+
+import math
+import time
+
+from monitor.live.condition import Condition
+from monitor.live.recorder import Recorder
+from monitor.live.scout import Scout
+from monitor.live.tracks import OwnMarks, Track
+from monitor.live.worker import Worker
+from monitor.source import Chunk
+
+LOST_S = 1.5
+FIRST_SAMPLE_S = 5.0
+
+
+class Acquisition:
+    def __init__(
+        self, scout: Scout, recorder: Recorder, worker: Worker, condition: Condition, duration_s: float
+    ) -> None:
+        self._scout, self._recorder, self._worker, self._condition = scout, recorder, worker, condition
+        self._duration_s = duration_s
+        self._eeg = Track(scout.eeg, recorder)
+        self._name = scout.eeg.found.name
+        self._side: dict[int, Track] = {}
+        self.marks = OwnMarks(recorder)
+        self.n_samples = 0
+        # Gaps only add time, so no more than these can be needed, however fast they come.
+        wanted = duration_s * scout.eeg.info.rate_hz
+        self._most_samples = math.ceil(round(wanted, 6)) if wanted < 2**62 else 2**62
+        self._stamp, self._received_at = 0.0, time.monotonic()
+        self._lost = self._clock_warned = False
+
+    @property
+    def complete(self) -> bool:
+        """Whether the duration is reached. While the stream is lost, the wall clock counts."""
+        lost_s = time.monotonic() - self._received_at if self._lost else 0.0
+        return self.n_samples >= self._most_samples or self._worker.time_s + lost_s >= self._duration_s
+
+    def step(self, ending: bool = False) -> None:
+        """Take all that has arrived. Markers go first, so that they precede the samples that they fall in."""
+        if self._scout.eeg is not self._eeg.source:
+            self._switch()
+        if not self._lost:
+            self._eeg.note_offset()
+        self._take_side_streams(ending)
+        self._take_eeg()
+        if self.n_samples or ending:
+            for marker in self.marks.take(self._eeg, self._stamp, self._received_at):
+                self._worker.feed(marker)
+        if self._eeg.clock_overdue and self.n_samples and not self._lost and not self._clock_warned:
+            self._clock_warned = True
+            self._worker.report(
+                "warning",
+                f"{self._name} is unsynchronised: it does not answer clock probes, so markers from other computers "
+                "may be misplaced. Let UDP through the firewall.",
+            )
+
+    def _take_eeg(self) -> None:
+        inlet = self._eeg.source.inlet
+        left = inlet.waiting
+        while (room := self._most_samples - self.n_samples) > 0 and (pulled := inlet.pull()):
+            samples, stamps = pulled[0][:room], pulled[1][:room]
+            if self._lost:
+                self._come_back()
+            self._eeg.record(samples, stamps)
+            self._worker.feed(Chunk(samples, stamps))
+            self.n_samples += len(stamps)
+            self._stamp, self._received_at = float(stamps[-1]), time.monotonic()
+            if (left := left - len(stamps)) <= 0:
+                break
+        if inlet.silent_s > (LOST_S if self.n_samples else FIRST_SAMPLE_S):
+            self._lose()
+
+    def _take_side_streams(self, ending: bool) -> None:
+        known, self._side = self._side, {}
+        for source in self._scout.side:
+            track = known.get(id(source))
+            if track is None:
+                track = Track(source, self._recorder)
+                if source.found.is_signal:
+                    self._refuse_to_mix(source.difference(self._eeg.source))
+            self._side[id(source)] = track
+            for marker in track.take(self._eeg, ending):
+                self._worker.feed(marker)
+
+    def _switch(self) -> None:
+        before, now = self._eeg.source.found, self._scout.eeg.found
+        self._lose()
+        self._eeg.follow(self._scout.eeg)
+        if now.source_id != before.source_id:
+            self._worker.report(
+                "warning",
+                f"{self._name} returned with the source id {now.source_id!r}, not {before.source_id!r}. "
+                "Check that it is the same amplifier.",
+            )
+
+    def _lose(self) -> None:
+        if not self._lost:
+            self._lost = True
+            text = f"No data from {self._name}"
+            self._condition.set_lost(text)
+            self._worker.report("stream_lost", text)
+
+    def _come_back(self) -> None:
+        self._lost = False
+        self._condition.set_lost(None)
+        away_s = time.monotonic() - self._received_at
+        self._worker.report("stream_back", f"{self._name} is back after {away_s:.1f} s")
+
+    def _refuse_to_mix(self, difference: str | None) -> None:
+        text = (
+            f"{self._name} returned with {difference}. It is recorded in raw.xdf, but not analysed. "
+            "Restore its settings, or start a new session."
+        )
+        if self._eeg.source.inlet.silent_s:
+            self._lose()
+            self._condition.set_lost(text)
+        self._worker.report("warning", text)

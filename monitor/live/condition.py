@@ -1,0 +1,64 @@
+"""What the threads know of the session's health, as its status and its technical alarms."""
+
+import threading
+
+from monitor.alarms import AlarmBoard
+from monitor.session.history import History, Status
+
+
+class Condition:
+    """For any thread. It acts at once, however far behind the analysis is."""
+
+    def __init__(self, history: History, alarms: AlarmBoard) -> None:
+        self._history, self._alarms = history, alarms
+        self._lock = threading.Lock()
+        self._faults: set[str] = set()
+        self._fresh = self._ended = False
+
+    def set_lost(self, text: str | None) -> None:
+        self._fresh = self._fresh and text is None
+        self._set("stream_lost", text)
+
+    def set_behind(self, behind: bool) -> bool:
+        """Whether that is news."""
+        return self._set("behind", "The analysis is behind the stream. Recording goes on." if behind else None)
+
+    def set_broken(self, text: str) -> None:
+        self._set("analysis", text)
+
+    def set_recording_trouble(self, text: str | None) -> bool:
+        """Whether that is news."""
+        return self._set("recording", text)
+
+    def note_frame(self) -> None:
+        """Values show again only with a frame from after the loss, never the one from before it."""
+        with self._lock:
+            self._fresh = "stream_lost" not in self._faults
+            self._show()
+
+    def end(self) -> None:
+        with self._lock:
+            self._ended = True
+            self._show()
+
+    def _set(self, key: str, text: str | None) -> bool:
+        with self._lock:
+            news = (key in self._faults) != (text is not None)
+            if news or text is not None:
+                self._faults = self._faults - {key} if text is None else self._faults | {key}
+                self._show()
+                self._alarms.set_technical(key, text)
+            return news
+
+    def _show(self) -> None:
+        if "stream_lost" in self._faults:
+            status = Status.LOST  # even at the end, so that the last numbers do not return
+        elif "analysis" in self._faults:
+            status = Status.WAITING
+        elif self._ended:
+            status = Status.ENDED
+        elif "behind" in self._faults:
+            status = Status.BEHIND
+        else:
+            status = Status.LIVE if self._fresh else Status.WAITING
+        self._history.status = status

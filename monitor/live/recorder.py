@@ -1,0 +1,148 @@
+"""Writes raw.xdf on threads of its own, so that no disk can hold up acquisition."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count, groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Floats
+from monitor.live.backlog import Backlog
+from monitor.xdf import XdfWriter
+
+BACKLOG_BYTES = 512 * 2**20
+WRITE_EVERY_S = 0.2
+SYNC_EVERY_S = 0.8
+_BATCH_BYTES = 4 * 2**20
+_MENDED_S = 3.0
+
+
+@dataclass(frozen=True)
+class _Header:
+    stream: int
+    xml: str
+
+
+@dataclass(frozen=True)
+class _Samples:
+    stream: int
+    values: NDArray[Any]
+    stamps: Floats
+
+
+@dataclass(frozen=True)
+class _Offset:
+    stream: int
+    collected_at: float
+    offset: float
+
+
+_Entry = _Header | _Samples | _Offset
+
+
+class Recorder:
+    """Keeps the order of the calls. `on_trouble` gets a sentence when writing fails, and None once it works again."""
+
+    def __init__(self, path: Path, on_trouble: Callable[[str | None], None]) -> None:
+        self._writer = XdfWriter(path)
+        self._on_trouble = on_trouble
+        self._backlog: Backlog[_Entry] = Backlog(BACKLOG_BYTES)
+        self._numbers, self._ids = count(), dict[int, int]()
+        self._refused = 0
+        self._failed_at: float | None = None
+        self.whole = True
+        """False once a sample is known to be missing from the file."""
+        self._closing = threading.Event()
+        jobs = self._keep_writing, self._keep_safe
+        self._threads = [threading.Thread(target=job, name="recorder", daemon=True) for job in jobs]
+        for thread in self._threads:
+            thread.start()
+
+    @property
+    def dropped_samples(self) -> int:
+        return self._refused + self._writer.dropped_samples
+
+    def add_stream(self, xml: str) -> int:
+        self._backlog.put(_Header(stream := next(self._numbers), xml))
+        return stream
+
+    def add_samples(self, stream: int, values: NDArray[Any], stamps: Floats) -> None:
+        if not self._backlog.put(_Samples(stream, values, stamps), values.nbytes + stamps.nbytes):
+            self._refused += len(stamps)
+            self._fail("the disk is too slow")
+
+    def add_offset(self, stream: int, collected_at: float, offset: float) -> None:
+        self._backlog.put(_Offset(stream, collected_at, offset))
+
+    def close(self) -> None:
+        self._closing.set()
+        for thread in self._threads:
+            thread.join()
+        whole, self.whole = not self.dropped_samples, False
+        with self._guarded():
+            self._writer.close()
+            self.whole = whole
+
+    def _keep_writing(self) -> None:
+        while True:
+            closing = self._closing.wait(WRITE_EVERY_S)
+            while self._backlog:
+                self._write(self._batch())
+            if closing:
+                return
+
+    def _batch(self) -> list[_Entry]:
+        entries: list[_Entry] = []
+        size = 0
+        while size < _BATCH_BYTES and (entry := self._backlog.take()):
+            entries.append(entry)
+            size += entry.values.nbytes if isinstance(entry, _Samples) else 0
+        return entries
+
+    def _write(self, entries: list[_Entry]) -> None:
+        for stream, group in groupby(entries, lambda entry: entry.stream if isinstance(entry, _Samples) else None):
+            run = list(group)
+            if stream is not None:
+                chunks = [entry for entry in run if isinstance(entry, _Samples)]
+                values = np.concatenate([chunk.values for chunk in chunks])
+                run = [_Samples(stream, values, np.concatenate([chunk.stamps for chunk in chunks]))]
+            for entry in run:
+                with self._guarded():
+                    self._write_one(entry)
+
+    def _write_one(self, entry: _Entry) -> None:
+        if isinstance(entry, _Header):
+            self._ids[entry.stream] = self._writer.add_stream(entry.xml)
+        elif isinstance(entry, _Offset):
+            self._writer.write_offset(self._ids[entry.stream], entry.collected_at, entry.offset)
+        else:
+            self._writer.write_samples(self._ids[entry.stream], entry.values, entry.stamps)
+
+    def _keep_safe(self) -> None:
+        while not self._closing.wait(SYNC_EVERY_S):
+            with self._guarded():
+                self._writer.sync()
+                if self._failed_at is not None and time.monotonic() - self._failed_at > _MENDED_S:
+                    self._failed_at = None
+                    self._on_trouble(None)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:  # the writer keeps the chunk, and writes it once it can
+            self._fail((error.strerror or str(error)).lower())
+        except Exception as error:
+            self._refused += 1
+            self._fail(repr(error))
+
+    def _fail(self, cause: str) -> None:
+        self._failed_at = time.monotonic()
+        fate = "samples are being lost" if self.dropped_samples else "samples wait in memory"
+        self._on_trouble(f"Cannot write raw.xdf ({cause}): {fate}. Free some space on its disk.")

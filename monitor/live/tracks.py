@@ -1,0 +1,101 @@
+"""The streams of raw.xdf: each with its inlet and its clock offset."""
+
+import time
+from collections import deque
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dsp.arrays import Floats
+from monitor.limits import MAX_MARKER_CHARACTERS
+from monitor.live.recorder import Recorder
+from monitor.live.scout import Source
+from monitor.lsl.library import load_pylsl
+from monitor.source import Marker
+from monitor.xdf import markers_in, onto_clock
+
+OFFSET_EVERY_S = 5.0
+OFFSET_PATIENCE_S = 5.0
+_MARKS_HEADER = """<?xml version="1.0"?><info><name>wakewatch-marks</name><type>Markers</type>
+<channel_count>1</channel_count><channel_format>string</channel_format><nominal_srate>0</nominal_srate>
+<source_id>wakewatch-marks</source_id><desc/></info>"""
+
+
+class Track:
+    def __init__(self, source: Source, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._stream = recorder.add_stream(source.inlet.xml)
+        self.offset: float | None = None
+        """The last one recorded, so that the file and the session move markers alike."""
+        self.collected_at = 0.0
+        self.follow(source)
+
+    def follow(self, source: Source) -> None:
+        """Go on with this inlet, as the same stream."""
+        self.source = source
+        self._since = self._offset_due = time.monotonic()
+
+    @property
+    def clock_overdue(self) -> bool:
+        return self.offset is None and time.monotonic() - self._since > OFFSET_PATIENCE_S
+
+    def note_offset(self) -> None:
+        now = time.monotonic()
+        if now >= self._offset_due and (offset := self.source.inlet.clock_offset()) is not None:
+            self.offset, self._offset_due = offset, now + OFFSET_EVERY_S
+            self.collected_at = load_pylsl().local_clock() - offset
+            self._recorder.add_offset(self._stream, self.collected_at, offset)
+
+    def record(self, samples: NDArray[Any], stamps: Floats) -> None:
+        self._recorder.add_samples(self._stream, samples, stamps)
+
+    def take(self, eeg: "Track", ending: bool = False) -> Iterator[Marker]:
+        """Record what a stream beside the EEG has sent, and give its markers on the EEG's clock."""
+        self.note_offset()
+        if not ending and not self._comparable(eeg):
+            return  # the samples wait in the inlet
+        left = self.source.inlet.waiting
+        while pulled := self.source.inlet.pull():
+            self.record(*pulled)
+            if not self.source.found.is_signal:
+                for sample, stamp in zip(*pulled, strict=True):
+                    yield from markers_in(self.source.info, sample, onto_clock(stamp, self.offset, eeg.offset))
+            if (left := left - len(pulled[1])) <= 0:
+                return
+
+    def _comparable(self, eeg: "Track") -> bool:
+        if self.source.found.is_signal or self.source.found.host == eeg.source.found.host:
+            return True
+        return all(track.offset is not None or track.clock_overdue for track in (self, eeg))
+
+
+class OwnMarks:
+    """What the user marks. It is stamped on the EEG's clock, which need not be LSL's."""
+
+    def __init__(self, recorder: Recorder) -> None:
+        self._recorder = recorder
+        self._stream: int | None = None
+        self._collected_at: float | None = None
+        self._waiting: deque[tuple[float, str]] = deque()
+
+    def add(self, text: str, ago_s: float) -> None:
+        """From any thread."""
+        if text:
+            self._waiting.append((time.monotonic() - ago_s, text[:MAX_MARKER_CHARACTERS]))
+
+    def take(self, eeg: Track, stamp: float, received_at: float) -> Iterator[Marker]:
+        """`stamp` is the EEG's latest, which came at `received_at` on the monotonic clock."""
+        if self._stream is None:
+            if not self._waiting:
+                return
+            self._stream = self._recorder.add_stream(_MARKS_HEADER)
+        if eeg.offset is not None and eeg.collected_at != self._collected_at:
+            self._collected_at = eeg.collected_at
+            self._recorder.add_offset(self._stream, eeg.collected_at, eeg.offset)
+        while self._waiting:
+            marked_at, text = self._waiting.popleft()
+            marker = Marker(stamp + marked_at - received_at, text)
+            self._recorder.add_samples(self._stream, np.array([[text]], object), np.array([marker.time]))
+            yield marker

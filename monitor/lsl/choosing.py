@@ -1,0 +1,89 @@
+"""Which stream to watch, and which marker streams belong with it."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from dsp.errors import InputError
+from monitor.lsl.discovery import FoundStream, StreamFinder
+
+PATIENCE_S = 8.0
+"""A sender started at the same moment as we were needs a few seconds to appear."""
+_SETTLE_S = 0.7
+"""One outlet may answer half a second before the others."""
+_LISTED = 6
+_MARKER_KINDS = {"marker", "markers", "event", "events", "trigger", "triggers", "stim", "annotations"}
+
+Ask = Callable[[Sequence[FoundStream]], FoundStream | None]
+
+
+def choose_stream(finder: StreamFinder, name: str | None = None, ask: Ask | None = None) -> FoundStream:
+    """The stream called `name` (or `name@host`, or with that source id), else the only EEG stream, else `ask`'s."""
+    if _matching(finder.streams(), name):
+        time.sleep(max(0.0, _SETTLE_S + 0.2 - finder.searched_s))
+    else:
+        while finder.searched_s < PATIENCE_S and not _matching(finder.streams(), name):
+            time.sleep(0.05)
+        time.sleep(_SETTLE_S)
+    streams = finder.streams()
+    matching = _matching(streams, name)
+    if not matching:
+        raise InputError(_nothing_found(streams, name))
+    chosen = matching[0] if len(matching) == 1 else ask(matching) if ask else None
+    if chosen is None:
+        handles = [_handle(stream, matching) for stream in matching]
+        remedy = "Choose one with --stream NAME" if len(set(handles)) == len(handles) else "Give each its own name"
+        raise InputError(f"Several EEG streams were found: {_listed(handles)}. {remedy}.")
+    if not chosen.is_signal:
+        raise InputError(
+            f"The stream {chosen.name} holds text or has no regular rate, so it is no EEG. "
+            "Choose another with --stream; `wakewatch streams` lists them."
+        )
+    return chosen
+
+
+def _matching(streams: Sequence[FoundStream], name: str | None) -> list[FoundStream]:
+    if name is None:
+        return [s for s in streams if s.declares_eeg] or [s for s in streams if s.is_eeg]
+    named = [s for s in streams if s.name == name]
+    named = named or [s for s in streams if name in (f"{s.name}@{s.host}", s.source_id or None, s.uid)]
+    # Some amplifiers give their EEG, motion and marker streams one name.
+    return _matching(named, None) or [s for s in named if s.is_signal] or named
+
+
+def _handle(stream: FoundStream, among: Sequence[FoundStream]) -> str:
+    """The simplest value of --stream that tells it from the others."""
+    namesakes = [other for other in among if other.name == stream.name and other is not stream]
+    if not namesakes:
+        return stream.name
+    if all(other.host != stream.host for other in namesakes):
+        return f"{stream.name}@{stream.host}"
+    if stream.source_id and all(other.source_id != stream.source_id for other in namesakes):
+        return f"{stream.source_id} (the source id of {stream.name})"
+    return stream.name
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+    return ", ".join(name[:80] for name in names[:_LISTED]) + more
+
+
+def _nothing_found(streams: Sequence[FoundStream], name: str | None) -> str:
+    wanted = "No EEG stream" if name is None else f"No stream named {name}"
+    others = f", only {_listed([stream.name for stream in streams])} (--stream takes any name)" if streams else ""
+    return (
+        f"{wanted} was found{others}. Start the amplifier's LSL program or `wakewatch simulate`; "
+        "if it runs on another computer, add --lan or --peer HOST."
+    )
+
+
+def is_marker_stream_for(eeg: FoundStream, stream: FoundStream, streams: Sequence[FoundStream]) -> bool:
+    """Whether `stream` holds markers, and is neither a monitor's own output nor another amplifier's."""
+    kind = stream.kind.strip().lower()
+    holds_markers = stream.sample_format == "string" or (stream.rate_hz == 0 and kind in _MARKER_KINDS)
+    if not holds_markers or kind.startswith("wakewatch"):
+        return False
+    return not any(
+        other.host == stream.host != eeg.host or (other.name != eeg.name and stream.name == f"{other.name}-markers")
+        for other in streams
+        if other.is_eeg
+    )

@@ -1,0 +1,126 @@
+"""One outlet's samples, exactly as they were sent. Once it is open, nothing here blocks but `close`."""
+
+import contextlib
+import time
+from typing import Any
+
+from numpy.typing import NDArray
+
+from dsp.arrays import Floats
+from dsp.errors import InputError
+from monitor.limits import MAX_CHANNELS, MAX_DESCRIPTION_BYTES, check_shape
+from monitor.lsl.discovery import FoundStream
+from monitor.lsl.library import load_pylsl
+from monitor.lsl.pinning import pinned_description
+
+MAX_BYTES_PER_S = 128 * 2**20
+_QUEUE_BYTES = 2**30
+_QUEUE_SAMPLES = 2**20
+"""liblsl sets aside 16 bytes for each place in its queue, and the samples themselves only as they come."""
+_MARKER_QUEUE = 360
+_PULL_BYTES = 2 * 2**20
+_PULL_SAMPLES = 4096
+_LONGEST_TICK_S = 0.25
+_VALUE_BYTES = {"int8": 1, "int16": 2, "int32": 4, "float32": 4}
+
+
+class UnreachableError(InputError):
+    """The outlet did not answer. It may if asked again."""
+
+
+class Inlet:
+    """Making one fetches the description; `open` asks for the samples."""
+
+    def __init__(self, found: FoundStream, timeout_s: float = 5.0) -> None:
+        self.found = found
+        self.silent_s = 0.0
+        """Time spent pulling since the last sample. A suspension of this process does not count."""
+        self.broken = False
+        self._sample_bytes = found.n_channels * _VALUE_BYTES.get(found.sample_format, 8)
+        self._check_limits()
+        self._pulled_at: float | None = None
+        self._inlet: Any = None
+        try:
+            self._inlet = self._make()
+            self.xml: str = self._inlet.info(timeout_s).as_xml()
+        except RuntimeError:
+            self.close()
+            raise UnreachableError(
+                f"The stream {found.name} on {found.host} was found, but does not answer. "
+                "Check that its program still runs, and that no firewall blocks TCP ports 16572 to 16699."
+            ) from None
+        if len(self.xml.encode()) > MAX_DESCRIPTION_BYTES:
+            self.close()
+            raise InputError(
+                f"The description of the stream {found.name} is over {MAX_DESCRIPTION_BYTES // 2**20} MiB. "
+                "Have its program send less."
+            )
+
+    def _check_limits(self) -> None:
+        found = self.found
+        if found.is_signal:
+            check_shape(f"The stream {found.name}", found.n_channels, found.rate_hz)
+        elif not 1 <= found.n_channels <= MAX_CHANNELS:
+            raise InputError(f"The stream {found.name} has {found.n_channels} channels. Give it 1 to {MAX_CHANNELS}.")
+        if not (flow := self._sample_bytes * found.rate_hz) <= MAX_BYTES_PER_S:
+            raise InputError(
+                f"The stream {found.name} sends {flow / 2**20:.0f} MiB a second, and the limit is "
+                f"{MAX_BYTES_PER_S // 2**20}. Lower its rate or its number of channels."
+            )
+
+    def _make(self) -> Any:
+        pylsl, found = load_pylsl(), self.found
+        length = _MARKER_QUEUE  # liblsl counts seconds, or hundreds of samples where there is no rate
+        if found.is_signal:
+            length = int(min(_QUEUE_SAMPLES, _QUEUE_BYTES / self._sample_bytes) / found.rate_hz)
+        elif found.rate_hz:
+            length = max(1, int(min(100 * _MARKER_QUEUE / found.rate_hz, 2**30)))
+        pinned = pinned_description(found)
+        inlet = pylsl.StreamInlet(pinned or found.handle, max_buflen=length, recover=bool(pinned), as_numpy=True)
+        if found.sample_format == "int64":  # pylsl leaves this out on Windows, though liblsl has it
+            inlet.do_pull_chunk = pylsl.lib.lib.lsl_pull_chunk_l
+        return inlet
+
+    def open(self, timeout_s: float = 0.0) -> None:
+        """Subscribe. Past the timeout, liblsl goes on trying in the background."""
+        with contextlib.suppress(RuntimeError):
+            self._inlet.open_stream(timeout_s)
+        self.clock_offset()  # the first estimate takes over half a second, so start it now
+
+    @property
+    def waiting(self) -> int:
+        """How many samples have arrived and are not yet pulled."""
+        inlet = self._inlet
+        return inlet.samples_available() if inlet and not self.broken else 0
+
+    def pull(self) -> tuple[NDArray[Any], Floats] | None:
+        """Some of the waiting samples (samples × channels; bytes objects from a string stream), and their stamps."""
+        now = time.monotonic()
+        self.silent_s += min(now - (self._pulled_at or now), _LONGEST_TICK_S)
+        self._pulled_at = now
+        inlet, count = self._inlet, min(self.waiting, _PULL_SAMPLES, max(1, _PULL_BYTES // self._sample_bytes))
+        if not inlet or not count:
+            return None
+        if self.found.sample_format == "string":
+            count = 16  # pylsl keeps a buffer for each size that it was ever asked for
+        try:
+            samples, stamps = inlet.pull_chunk(0.0, count)
+        except RuntimeError:
+            self.broken = True
+            return None
+        if not len(stamps):
+            return None
+        self.silent_s = 0.0
+        return samples, stamps
+
+    def clock_offset(self) -> float | None:
+        """What to add to the sender's clock to get ours; None until the sender has answered."""
+        inlet = self._inlet
+        try:
+            return float(inlet.time_correction(0.0)) if inlet else None
+        except RuntimeError:
+            return None
+
+    def close(self) -> None:
+        """Takes liblsl half a second. A thread that is still pulling keeps the inlet alive until it returns."""
+        self._inlet = None

@@ -1,0 +1,88 @@
+"""`wakewatch streams`, and asking which of them to watch."""
+
+import json
+import math
+import sys
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from wakewatch.commands.console import say, warn
+from wakewatch.commands.options import Lan, Peer
+
+if TYPE_CHECKING:
+    from monitor.lsl.discovery import FoundStream
+
+
+def streams(
+    as_json: Annotated[bool, Option("--json", help="Print a JSON list, for scripts.")] = False,
+    lan: Lan = False,
+    peer: Peer = None,
+) -> None:
+    """List the LSL streams that can be found."""
+    from monitor.lsl.discovery import find_streams
+
+    use_network(lan, peer)
+    found = find_streams()
+    if as_json:
+        print(json.dumps([_as_record(stream) for stream in found], indent=2))
+    elif found:
+        for line in _table(found):
+            say(line)
+    else:
+        say("No stream found. If the amplifier's program runs on another computer, add --lan or --peer HOST.")
+
+
+def use_network(lan: bool, peers: Sequence[str] | None) -> None:
+    from monitor.lsl.network import configure_network
+
+    for warning in configure_network(lan, peers or ()):
+        warn(warning)
+
+
+def ask_which(found: Sequence["FoundStream"]) -> "FoundStream | None":
+    """None where nobody is at a terminal to answer."""
+    if not (sys.stdin and sys.stdin.isatty() and sys.stdout.isatty()):
+        return None
+    numbers = [str(number) for number in range(1, len(found) + 1)]
+    for number, line in zip(["", *numbers], _table(found), strict=True):
+        say(f"{number:>2}  {line}")
+    try:
+        while (answer := input(f"Which stream (1-{len(found)})? ").strip()) not in numbers:
+            pass
+    except EOFError:
+        return None
+    return found[int(answer) - 1]
+
+
+def _as_record(stream: "FoundStream") -> dict[str, object]:
+    return {
+        "name": stream.name,
+        "type": stream.kind,
+        "channels": stream.n_channels,
+        "rate_hz": stream.rate_hz if math.isfinite(stream.rate_hz) else None,
+        "format": stream.sample_format,
+        "host": stream.host,
+        "source_id": stream.source_id,
+        "eeg": stream.is_eeg,
+    }
+
+
+def _table(found: Sequence["FoundStream"]) -> list[str]:
+    rows = [("Name", "Type", "Channels", "Rate", "Format", "Host", "Source id")]
+    for stream in found:
+        rate = f"{stream.rate_hz:g} Hz" if stream.rate_hz else "irregular"
+        rows.append(
+            (
+                stream.name,
+                stream.kind,
+                str(stream.n_channels),
+                rate,
+                stream.sample_format,
+                stream.host,
+                stream.source_id,
+            )
+        )
+    widths = [min(40, max(map(len, column))) for column in zip(*rows, strict=True)]
+    return ["  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows]
