@@ -18,6 +18,7 @@ from dsp.errors import InputError
 if TYPE_CHECKING:
     from PyQt6.QtWidgets import QApplication, QWidget
 
+    from monitor.folder.reader import StoredSession
     from monitor.live import LiveSession
 
 _POLL_MS = 50
@@ -120,11 +121,26 @@ def show_live(live: "LiveSession", *, screenshot: Path | None = None, note: str 
     """Show a live session until it finishes or the window closes, which ends it."""
     try:
         application()
-        from gui.live_window import LiveWindow
+        from gui.windows.live import LiveWindow
 
         run_window(LiveWindow(live, note), screenshot, live.finished)
     finally:
         live.stop()
+
+
+def show_review(stored: "StoredSession", *, screenshot: Path | None = None) -> None:
+    """Show a stored session until the window closes; with a screenshot, only until that can be taken."""
+    application()
+    from PyQt6.QtCore import QTimer
+
+    from gui.windows.review import ReviewWindow
+    from monitor.review import Review
+
+    review = Review(stored)
+    window = ReviewWindow(review)
+    if review.moved and not screenshot:
+        QTimer.singleShot(0, window.ask_for_recording)
+    run_window(window, screenshot, lambda: bool(screenshot) and review.settled)
 
 
 @contextmanager

@@ -44,7 +44,7 @@ class Canvas:
         bold: bool = False,
         smallest: float | None = None,
     ) -> QRectF:
-        """One line, centred in the box's height. If too long it shrinks down to `smallest`, then ends in an ellipsis."""
+        """One line, centred in the box's height. A long one shrinks to `smallest`, then ends in an ellipsis."""
         text, colour = printable(text), colour or self.theme.text
         if smallest is not None and (width := self.width_of(text, size, bold)) > box.width():
             size = max(smallest, size * box.width() / width * 0.97 - 0.5)

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from monitor.version import __version__
-from wakewatch.commands import sending
+from wakewatch.commands import review, sending
 from wakewatch.commands.console import reporting_bad_input
 from wakewatch.commands.streams import streams
 from wakewatch.commands.watching import demo, watch
@@ -20,6 +20,7 @@ COMMANDS = (
     watch,
     sending.replay,
     sending.simulate,
+    review.review,
 )
 for _command in COMMANDS:
     app.command()(reporting_bad_input(_command))

@@ -1,0 +1,1 @@
+"""What surrounds the views: header, alarm banner, keys and buttons."""

@@ -1,0 +1,52 @@
+"""Each thing that the user can do has a key, and a button or a line in a menu."""
+
+from collections.abc import Callable
+
+from PyQt6.QtCore import Qt
+from PyQt6.QtGui import QAction, QKeySequence
+from PyQt6.QtWidgets import QMenu, QToolButton, QWidget
+
+
+class Commands:
+    def __init__(self, window: QWidget, after_each: Callable[[], None]) -> None:
+        self._window = window
+        self._after_each = after_each
+
+    def add(self, text: str, run: Callable[[], object], *keys: str, about: str = "", repeats: bool = False) -> QAction:
+        action = QAction(text, self._window)
+        action.setShortcuts([QKeySequence(key) for key in keys])
+        action.setShortcutVisibleInContextMenu(True)
+        action.setAutoRepeat(repeats)
+        action.setToolTip((about or text) + (f" ({keys[0]})" if keys else ""))
+
+        def triggered() -> None:
+            run()
+            self._after_each()
+
+        action.triggered.connect(triggered)
+        self._window.addAction(action)
+        return action
+
+
+def button(action: QAction) -> QToolButton:
+    """It never takes the keyboard, so keys work the same after a click."""
+    made = QToolButton()
+    made.setDefaultAction(action)
+    made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    return made
+
+
+def menu_button(text: str, actions: list[QAction | None]) -> QToolButton:
+    """None stands for a separator."""
+    made = QToolButton()
+    menu = QMenu(made)
+    for action in actions:
+        if action is None:
+            menu.addSeparator()
+        else:
+            menu.addAction(action)
+    made.setText(f"{text} ▾")
+    made.setMenu(menu)
+    made.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+    made.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+    return made

@@ -1,0 +1,28 @@
+"""The raw EEG of many channels."""
+
+from PyQt6.QtWidgets import QVBoxLayout
+
+from gui.bedside.eeg import EegPlot
+from gui.drawing.page import Page
+from monitor.session.history import History
+
+_LANES = 16
+
+
+class EegPage(Page):
+    def __init__(self, history: History) -> None:
+        super().__init__()
+        self.eeg = EegPlot(list(range(len(history.channels))), _LANES)
+        self.parts = [self.eeg]
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self.eeg)
+
+    def turn_page(self, pages: int) -> None:
+        self.eeg.turn_page(pages)
+
+    def next_scale(self) -> None:
+        self.eeg.next_scale()
+
+    def animate(self) -> None:
+        self.eeg.glide()

@@ -1,0 +1,1 @@
+"""Trends over one shared time axis."""

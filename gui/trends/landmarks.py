@@ -1,0 +1,65 @@
+"""The events that are drawn on the time axis."""
+
+from bisect import bisect_left, bisect_right, insort
+from collections.abc import Iterator
+from operator import attrgetter
+
+from dsp.frames import Event, State
+from gui.theme import Theme
+
+_FLAGGED = {"marker", "note", "emergence", "suppression", "alarm", "shift", "stream_lost"}
+_OWN_WORDS = {
+    "emergence": "Emergence alert",
+    "suppression": "Suppression",
+    "shift": "Shift",
+    "stream_lost": "Stream lost",
+}
+_time = attrgetter("time_s")
+
+
+def caption(event: Event) -> str:
+    return _OWN_WORDS.get(event.kind, event.text[:200])
+
+
+def event_colour(event: Event, theme: Theme) -> str:
+    colours = {"emergence": theme.red, "suppression": theme.pink, "shift": theme.blue, "alarm": theme.yellow}
+    return colours.get(event.kind, theme.muted if event.kind == "stream_lost" else theme.text)
+
+
+class Landmarks:
+    """Sorts a history's events by use, as they come."""
+
+    def __init__(self) -> None:
+        self.flags: list[Event] = []
+        """In order of time."""
+        self.gaps: list[tuple[float, float]] = []
+        self.warnings: list[Event] = []
+        self._states: list[Event] = []
+        self._seen = 0
+
+    def catch_up(self, events: list[Event]) -> None:
+        new = events[self._seen :]
+        self._seen += len(new)
+        for event in new:
+            if event.kind in _FLAGGED:
+                insort(self.flags, event, key=_time)
+            elif event.kind == "gap":
+                self.gaps.append((event.time_s, event.time_s + event.duration_s))
+            elif event.kind == "state":
+                self._states.append(event)
+            elif event.kind == "warning":
+                self.warnings.append(event)
+
+    def between(self, start_s: float, end_s: float) -> list[Event]:
+        return self.flags[bisect_left(self.flags, start_s, key=_time) : bisect_right(self.flags, end_s, key=_time)]
+
+    def state_since_s(self, time_s: float) -> float:
+        index = bisect_right(self._states, time_s, key=_time)
+        return self._states[index - 1].time_s if index else 0.0
+
+    def states(self, start_s: float, end_s: float) -> Iterator[tuple[float, float, State]]:
+        """Each state's stretch, cut to these times."""
+        ends = [*map(_time, self._states[1:]), end_s]
+        for event, until_s in zip(self._states, ends, strict=False):
+            if until_s > start_s and event.time_s < end_s:
+                yield max(event.time_s, start_s), min(until_s, end_s), State(event.text)

@@ -1,0 +1,110 @@
+"""The trend of any one column, and the emergence score's with the states beneath it."""
+
+import numpy as np
+import pyqtgraph as pg
+from PyQt6.QtCore import QRectF
+
+from dsp.arrays import Floats
+from dsp.frames import Column
+from gui.drawing.plot import new_curve
+from gui.drawing.scene import Scene
+from gui.painted import Canvas
+from gui.text import number
+from gui.theme import translucent
+from gui.trends.bins import Bins, round_axis
+from gui.trends.strip import Gestures, Strip
+
+ALPHA_PEAK_DB = 3.0
+"""Below this the spectrum has no alpha rhythm, and `alpha_hz` only describes noise."""
+
+_LEAST_RANGES = {
+    "emergence_score": (0.0, 1.0),
+    "quality": (0.0, 1.0),
+    "acw0_s": (0.0, 0.2),
+    "alpha_hz": (8.0, 12.0),
+    "lz": (0.2, 0.6),
+    "frie_hz": (5.0, 20.0),
+    "suppression_pct": (0.0, 20.0),
+}
+"""An axis covers at least this, so that a steady patient draws a level line and not magnified noise."""
+
+
+class MeasureStrip(Strip):
+    """Where a point stands for several seconds, it is their median, and a band spans their 10th to 90th centile."""
+
+    def __init__(self, column: Column, gestures: Gestures, wheel_zooms: bool = True) -> None:
+        super().__init__(gestures, wheel_zooms)
+        self.column = column
+        self.band = pg.BarGraphItem(x=[], width=1, y0=[], height=[], pen=pg.mkPen(None))
+        self.dots = pg.ScatterPlotItem(pen=None)
+        self.box.addItem(self.band, ignoreBounds=True)
+        self.box.addItem(self.dots, ignoreBounds=True)
+        self.dimmed = new_curve(self.box)
+        self.curve = new_curve(self.box)
+
+    @property
+    def colour(self) -> str:
+        return self.theme.column_colour(self.column.name)
+
+    def reading(self, scene: Scene, time_s: float) -> str:
+        return f"{number(scene.value_at(self.column.name, time_s), self.column.decimals)} {self.column.unit}".strip()
+
+    def bins(self, scene: Scene) -> Bins:
+        return Bins.over(scene.start_s, scene.end_s, scene.duration_s, self.area().width() / self.theme.px(2.5))
+
+    def place(self, scene: Scene) -> None:
+        bins = self.bins(scene)
+        time_s = bins.times_s(scene.duration_s)
+        low, middle, high = bins.quantiles(scene.trends.values[self.column.name], 0.1, 0.5, 0.9)
+        self.fit_axis(scene, middle)
+        self.set_band(time_s, bins.width, low, high)
+        if self.column.name == "alpha_hz" and "alpha_peak_db" in scene.trends.values:
+            weak = bins.quantiles(scene.trends.values["alpha_peak_db"], 0.5)[0] < ALPHA_PEAK_DB
+            self.dimmed.setData(time_s, middle, pen=pg.mkPen(self.theme.faint, width=self.theme.px(1)))
+            self.set_band(time_s[~weak], bins.width, low[~weak], high[~weak])
+            middle = np.where(weak, np.nan, middle)
+        self.curve.setData(time_s, middle, pen=pg.mkPen(self.colour, width=1.7 * self.theme.scale))
+        exists = np.pad(np.isfinite(middle), 1)
+        alone = exists[1:-1] & ~exists[:-2] & ~exists[2:]
+        self.set_dots(time_s[alone], middle[alone])
+
+    def fit_axis(self, scene: Scene, values: Floats) -> None:
+        extremes = [*values[np.isfinite(values)], *_LEAST_RANGES.get(self.column.name, ())]
+        steps = int(self.area().height() / self.theme.px(22))
+        ticks = round_axis(min(extremes, default=0.0), max(extremes, default=1.0), max(4, min(steps, 6)))
+        self.ticks = [] if not extremes else ticks if len(ticks) <= steps + 1 else ticks[:: 2 if len(ticks) % 2 else 3]
+        margin = (ticks[-1] - ticks[0]) * 0.03
+        self.set_limits(scene, ticks[0] - margin, ticks[-1] + margin)
+
+    def set_band(self, time_s: Floats, width_s: float, low: Floats, high: Floats, opacity: float = 0.22) -> None:
+        shown = high > low
+        low, high = (np.clip(edge[shown], *self.limits) for edge in (low, high))
+        self.band.setVisible(bool(shown.any()))
+        if shown.any():
+            brush = translucent(self.colour, opacity)
+            self.band.setOpts(x=time_s[shown], width=width_s, y0=low, height=high - low, brush=brush)
+
+    def set_dots(self, time_s: Floats, values: Floats) -> None:
+        self.dots.setData(time_s, values, size=self.theme.px(3), brush=pg.mkBrush(self.colour), pen=None)
+
+    def under(self, canvas: Canvas, scene: Scene) -> None:
+        super().under(canvas, scene)
+        mean = scene.baseline.means.get(self.column.name, np.nan) if scene.baseline else np.nan
+        if self.limits[0] <= mean <= self.limits[1]:
+            area, y = self.area(), self.y_of(mean)
+            canvas.line(area.left(), y, area.right(), y, translucent(self.colour, 0.6), dashed=True)
+
+
+class ScoreStrip(MeasureStrip):
+    def area(self) -> QRectF:
+        return super().area().adjusted(0, 0, 0, -self.theme.px(5))
+
+    def reading(self, scene: Scene, time_s: float) -> str:
+        state = scene.history.state(time_s) if time_s <= scene.duration_s else None
+        return super().reading(scene, time_s) + (f", {state}" if state else "")
+
+    def under(self, canvas: Canvas, scene: Scene) -> None:
+        super().under(canvas, scene)
+        scale, px = self.time_scale(scene), self.theme.px
+        for start_s, end_s, state in scene.landmarks.states(scene.start_s, min(scene.end_s, scene.duration_s)):
+            canvas.fill(scale.stretch(start_s, end_s, self.height() - px(9), px(5)), self.theme.state_colour(state))

@@ -1,0 +1,1 @@
+"""The monitor window, live and in review."""

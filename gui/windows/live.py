@@ -1,0 +1,121 @@
+"""The window of a running session."""
+
+import functools
+import math
+import time
+from typing import TYPE_CHECKING
+
+from PyQt6.QtGui import QCloseEvent
+
+from gui.controls.commands import button
+from gui.controls.header import AlarmBanner
+from gui.drawing.scene import Scene
+from gui.sound import AlarmSound
+from gui.trends.timespan import SPANS_S
+from gui.windows.base import PRESETS, MonitorWindow
+from monitor.text import clock_time
+
+if TYPE_CHECKING:
+    from monitor.live import LiveSession
+
+
+class LiveWindow(MonitorWindow):
+    def __init__(self, live: "LiveSession", note: str = "") -> None:
+        super().__init__(live.history, live.out, note, SPANS_S["1 h"])
+        self.live = live
+        self.sound = AlarmSound()
+        self.banner = AlarmBanner(live.alarms)
+        self.header_parts.append(self.banner)
+
+        add = self.commands.add
+        self._acknowledge = add("Acknowledge", live.alarms.acknowledge, "A", about="Silence the present alarms")
+        self._pause = add("Pause audio", self.toggle_pause, "P", about="Silence all alarms for a while, or resume")
+        self._pause.setCheckable(True)
+        self.banner.clicked.connect(self._acknowledge.trigger)
+        self.gestures.dragged.connect(lambda _, by_s: self.timespan.pan(-by_s))
+        self.gestures.visited.connect(self._visit)
+        buttons = [
+            add("Mark", self.ask_marker, "M", about="Mark an event, at the moment of this key"),
+            add("Baseline", self.set_baseline, "B", about="Take the last 60 s as the baseline"),
+        ]
+        menu = [
+            *(
+                add(f"Mark: {text}", functools.partial(self.mark, text), str(key))
+                for key, text in enumerate(PRESETS, 1)
+            ),
+            None,
+            add("Earlier", functools.partial(self._pan, -1), "Left", repeats=True),
+            add("Later", functools.partial(self._pan, 1), "Right", repeats=True),
+            add("Back to now", self.timespan.follow, "End"),
+        ]
+        self.finish_building([self.banner, button(self._acknowledge), button(self._pause)], buttons, menu)
+
+    def changes(self) -> object:
+        history, alarms = self.history, self.live.alarms
+        session = len(history.dsa_db()), id(history.latest), len(history.events), history.shifts, history.baseline
+        return session, history.status, alarms.active(), math.ceil(alarms.pause_left_s()), self.sound.mute
+
+    def make_scene(self) -> Scene:
+        history, trends = self.history, self.history.trends()
+        self.timespan.duration_s = now_s = len(trends.time_s)
+        return Scene(
+            history,
+            trends,
+            self.landmarks,
+            *self.timespan.range(),
+            now_s=now_s,
+            stale=history.stale,
+            live=True,
+            trace=history.trace(),
+            baseline=history.baseline,
+            pointer_s=self.pointer_s,
+            clock_origin=self.clock_origin,
+        )
+
+    def tick(self) -> None:
+        priority = self.live.alarms.sounding()
+        self.sound.update(priority.name if priority else None)
+        super().tick()
+
+    def refresh(self) -> None:
+        super().refresh()
+        alarms = self.live.alarms
+        left_s = math.ceil(alarms.pause_left_s())
+        self._acknowledge.setEnabled(any(not alarm.acknowledged for alarm in alarms.active()))
+        self._pause.setChecked(left_s > 0)
+        idle = "Pause audio (no speaker)" if self.sound.mute else "Pause audio"
+        self._pause.setText(f"Audio paused {clock_time(left_s)}" if left_s else idle)
+
+    def toggle_pause(self) -> None:
+        alarms = self.live.alarms
+        (alarms.resume_audio if alarms.pause_left_s() else alarms.pause_audio)()
+
+    def mark(self, text: str, ago_s: float = 0.0) -> None:
+        self.live.mark(text, ago_s)
+        self.say(f"Marked: {text}")
+
+    def ask_marker(self) -> None:
+        pressed = time.monotonic()
+        moment = self.make_scene()
+        self.footer.ask(
+            f"Mark at {moment.time_text(moment.now_s)}", lambda text: self.mark(text, time.monotonic() - pressed)
+        )
+
+    def set_baseline(self) -> None:
+        self.live.mark("baseline")
+        self.say("The last 60 s are the baseline.")
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        self.footer.answer(self.footer.entry.text())  # a marker that was being typed is kept
+        super().closeEvent(event)
+        self.sound.close()
+        self.live.stop()
+
+    def _pan(self, way: int) -> None:
+        start_s, end_s = self.timespan.range()
+        self.timespan.pan(way * (end_s - start_s) / 4)
+
+    def _visit(self, time_s: float) -> None:
+        self.timespan.reveal(time_s)
+        self.open_page("Bedside")
+        self.refresh()

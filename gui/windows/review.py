@@ -1,0 +1,158 @@
+"""The window of a stored session."""
+
+import functools
+import math
+from pathlib import Path
+
+from PyQt6.QtGui import QCloseEvent
+from PyQt6.QtWidgets import QFileDialog, QWidget
+
+from dsp.errors import InputError
+from dsp.frames import Event, Frame
+from dsp.shift.sigmoid import main_shift
+from gui.controls.commands import button
+from gui.controls.scrubber import Scrubber
+from gui.drawing.scene import Scene
+from gui.windows.base import MonitorWindow
+from monitor.review import Review
+from monitor.session.baseline import BaselineKeeper, BaselineSettings
+from monitor.session.history import Trace
+
+_STEPS = (
+    ("10 s earlier", -10, "Left"),
+    ("10 s later", 10, "Right"),
+    ("1 s earlier", -1, "Shift+Left"),
+    ("1 s later", 1, "Shift+Right"),
+)
+
+
+class ReviewWindow(MonitorWindow):
+    """The large numbers, the EEG and the research views all describe the second at the cursor."""
+
+    def __init__(self, review: Review) -> None:
+        stored = review.stored
+        super().__init__(stored.history, stored.path, "" if stored.summary.get("finished") else "unfinished", math.inf)
+        self.review = review
+        self.timespan.duration_s = duration_s = len(self.history.trends().time_s)
+        self.cursor_s = 0
+        self.chooser: QFileDialog | None = None
+        self.scrubber = Scrubber(self.gestures)
+        self.header_parts.append(self.scrubber)
+        self.gestures.pressed.connect(self.move_to)
+        self.gestures.dragged.connect(lambda time_s, _: self.move_to(time_s))
+        self.gestures.visited.connect(self._visit)
+
+        add = self.commands.add
+        jumps = [
+            add(
+                "◂ Event", functools.partial(self.jump, -1), "PgUp", "[", about="Go to the previous event", repeats=True
+            ),
+            add("Event ▸", functools.partial(self.jump, 1), "PgDown", "]", about="Go to the next event", repeats=True),
+        ]
+        buttons = [
+            add("Note", self.ask_note, "N", "M", about="Add a note at the cursor"),
+            add("Baseline", self.set_baseline, "B", about="Compare with the 60 s before the cursor"),
+        ]
+        menu = [
+            *(add(text, functools.partial(self.step, by_s), key, repeats=True) for text, by_s, key in _STEPS),
+            add("Start", lambda: self.move_to(0), "Home"),
+            add("End", lambda: self.move_to(duration_s), "End"),
+            None,
+            add("Find the recording…", self.ask_for_recording, "O"),
+        ]
+        alerts = [event.time_s for event in self.history.events if event.kind == "emergence"]
+        shift = main_shift(self.history.shifts)
+        self.move_to(alerts[-1] if alerts else shift.end_s if shift else duration_s)
+        header: list[QWidget] = [self.scrubber, *map(button, jumps)]
+        self.finish_building(header, buttons, menu)
+
+    def changes(self) -> object:
+        return self.review.settled, id(self.review.glimpse)
+
+    def axis_state(self) -> object:
+        return super().axis_state(), self.cursor_s
+
+    def anchor_s(self) -> float | None:
+        return self.cursor_s
+
+    def make_scene(self) -> Scene:
+        history, review, trends = self.history, self.review, self.history.trends()
+        review.look_at(self.cursor_s, self.page.wants_details)
+        glimpse = review.glimpse if review.settled else None
+        if glimpse and glimpse.frame:
+            history.latest, history.details = glimpse.frame, glimpse.details
+        elif history.details or history.latest is None or history.latest.time_s != self.cursor_s:
+            # What belongs to another second must not be shown for this one.
+            history.latest, history.details = Frame(self.cursor_s, dict.fromkeys(trends.values, math.nan)), {}
+        note = glimpse.problem if glimpse else "Reading the recording…"
+        return Scene(
+            history,
+            trends,
+            self.landmarks,
+            *self.timespan.range(),
+            now_s=self.cursor_s,
+            stale=False,
+            live=False,
+            trace=(glimpse and glimpse.trace) or Trace.of((), len(history.channels)),
+            trace_note=note,
+            baseline=history.baseline,
+            pointer_s=self.pointer_s,
+            clock_origin=self.clock_origin,
+        )
+
+    def move_to(self, time_s: float) -> None:
+        self.cursor_s = int(min(max(1, round(time_s)), self.timespan.duration_s))
+        self.timespan.reveal(self.cursor_s)
+
+    def step(self, by_s: int) -> None:
+        self.move_to(self.cursor_s + by_s)
+
+    def jump(self, way: int) -> None:
+        stops = [(event.time_s, f"{event.kind}: {event.text}") for event in self.landmarks.flags]
+        stops += [(start_s, "gap") for start_s, _ in self.landmarks.gaps]
+        reachable = [(min(max(1, round(time_s)), self.timespan.duration_s), text) for time_s, text in stops]
+        ahead = [stop for stop in reachable if way * (stop[0] - self.cursor_s) > 0]
+        if not ahead:
+            self.say(f"No {'later' if way > 0 else 'earlier'} event.")
+            return
+        time_s, text = min(ahead, key=lambda stop: way * stop[0])
+        self.move_to(time_s)
+        self.say(text)
+
+    def ask_note(self) -> None:
+        at = self.make_scene().time_text(self.cursor_s)
+        self.footer.ask(f"Note at {at}", functools.partial(self._add_note, self.cursor_s))
+
+    def set_baseline(self) -> None:
+        """For this window only: the folder keeps the baseline that was recorded."""
+        settings = BaselineSettings()
+        keeper = BaselineKeeper(settings, self.history)
+        keeper.notice(Event(self.cursor_s, "marker", settings.marker))
+        if outcome := keeper.settle(self.cursor_s):
+            self.say(outcome.text)
+
+    def ask_for_recording(self) -> None:
+        stated = self.review.stored.recording_path
+        self.chooser = QFileDialog(self, f"Where is {stated.name if stated else 'the recording'}?", str(self.folder))
+        self.chooser.setFileMode(QFileDialog.FileMode.ExistingFile)
+        self.chooser.fileSelected.connect(lambda name: self.review.locate(Path(name)))
+        self.chooser.open()
+
+    def closeEvent(self, event: QCloseEvent | None) -> None:
+        self.footer.answer(self.footer.entry.text())
+        super().closeEvent(event)
+        self.review.close()
+
+    def _add_note(self, time_s: int, text: str) -> None:
+        try:
+            self.review.stored.add_note(time_s, text)
+            self.say(f"Noted: {text}")
+        except InputError as error:
+            self.say(str(error))
+        self.refresh()
+
+    def _visit(self, time_s: float) -> None:
+        self.move_to(time_s)
+        if self.page is self._pages.get("Events"):
+            self.open_page("Bedside")
+            self.refresh()
