@@ -23,6 +23,7 @@ class Setup:
     """The highest frequency that the input's rate carries."""
     per_channel: bool = False
     """Whether the user asked for each channel's values, where they cost extra."""
+    average_reference: bool = False
 
     @property
     def n_channels(self) -> int:

@@ -10,9 +10,13 @@ from dsp.arrays import Floats, Mask
 from dsp.errors import InputError
 from dsp.frames import Column, Frame
 from dsp.measure import Details, Setup
+from dsp.measures.frie import FrieSettings
 from dsp.quality import QualitySettings, SignalQuality
 from dsp.runner import Choice, Runner
 from dsp.settings import Section, option, setting
+from dsp.shift.settings import ShiftSettings
+from dsp.shift.sigmoid import Shift
+from dsp.shift.tracker import ShiftTracker
 from dsp.signal.block import Block
 from dsp.signal.filters import FilterBank
 from dsp.signal.mains import MainsDetector
@@ -46,6 +50,7 @@ class Pipeline:
         measures: Sequence[Choice],
         settings: PipelineSettings | None = None,
         quality: QualitySettings | None = None,
+        shift: ShiftSettings | None = None,
     ) -> None:
         n_channels = len(channels)
         self._settings = settings = settings or PipelineSettings()
@@ -53,12 +58,14 @@ class Pipeline:
         self.average_reference = settings.reference == "average" or (settings.reference == "auto" and enough)
         if self.average_reference and n_channels < 2:
             raise InputError("The average reference of one channel is zero. Use --reference none, or more channels.")
-        setup = Setup(tuple(channels), carried_hz(rate_hz), settings.per_channel)
+        setup = Setup(tuple(channels), carried_hz(rate_hz), settings.per_channel, self.average_reference)
         self._resampler = Resampler(rate_hz, n_channels)
-        self._quality = SignalQuality(quality or QualitySettings(), n_channels, rate_hz)
+        self._quality = SignalQuality(quality or QualitySettings(), channels)
         self._mains = MainsDetector()
         self._bank = FilterBank(n_channels, self.average_reference)
         self._runners = [Runner(choice, setup) for choice in measures]
+        frie = next((choice.settings for choice in measures if isinstance(choice.settings, FrieSettings)), None)
+        self._tracker = ShiftTracker(shift or ShiftSettings(), frie, n_channels) if frie else None
         self._unbroken_s = np.zeros(n_channels, np.int64)
         self._silent_s = 0
         self.mains_hz = 50 if settings.mains_hz == "auto" else settings.mains_hz
@@ -76,6 +83,10 @@ class Pipeline:
     @property
     def time_s(self) -> float:
         return self._resampler.time_s
+
+    @property
+    def shifts(self) -> tuple[Shift, ...]:
+        return self._tracker.shifts if self._tracker else ()
 
     def push(self, samples: NDArray[Any], gain: Floats | None = None) -> Iterator[Frame]:
         """Take channels × samples, which are in µV once multiplied by each channel's `gain`."""
@@ -104,7 +115,7 @@ class Pipeline:
         self._unbroken_s = np.where(second.missing, 0, self._unbroken_s + 1)
         self._silent_s = 0 if self._unbroken_s.any() else self._silent_s + 1
 
-        block = Block(second.time_s, good, assessment.artefacts, self._bank, self._unbroken_s)
+        block = Block(second.time_s, good, assessment.artefacts, second, self.mains_hz, self._bank, self._unbroken_s)
         block.values.update(self._blank, quality=assessment.quality, good_channels=float(n_good))
         block.events.extend(assessment.events)
         dsa_db = None
@@ -114,6 +125,8 @@ class Pipeline:
                 for runner in self._runners:
                     if (row := runner.run(block)) is not None:
                         dsa_db = row
+        if self._tracker:
+            self._tracker.update(block)
         shown = self._for_display(second, good) if n_good < len(good) else self._bank.wide
         return Frame(
             block.time_s, block.values, block.channel_values, tuple(block.events), dsa_db, shown, block.artefacts

@@ -2,7 +2,7 @@
 
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
 
 
 def setting(default: float, low: float, high: float, unit: str, about: str) -> Any:
@@ -19,6 +19,13 @@ class Section(BaseModel):
     """One table of the settings file. A key `…low_hz` must lie below its `…high_hz`."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_switch_for_a_number(cls, value: object, info: ValidationInfo) -> object:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation in (int, float):
+            raise ValueError("it is a number, not a switch")
+        return value
 
     @model_validator(mode="after")
     def _bands_rise(self) -> Self:

@@ -17,6 +17,5 @@ def check_shape(name: str, n_channels: int, rate_hz: float) -> None:
         raise InputError(f"{name} has {n_channels} channels. Give it between 1 and {MAX_CHANNELS}.")
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise InputError(
-            f"{name} has a rate of {rate_hz:g} Hz. "
-            f"Use continuous EEG sampled at {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz."
+            f"{name} has a rate of {rate_hz:g} Hz. Use continuous EEG sampled at {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz."
         )

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from monitor.version import __version__
-from wakewatch.commands import review, sending
+from wakewatch.commands import analyze, describe, review, sending
 from wakewatch.commands.console import reporting_bad_input
 from wakewatch.commands.streams import streams
 from wakewatch.commands.watching import demo, watch
@@ -20,7 +20,10 @@ COMMANDS = (
     watch,
     sending.replay,
     sending.simulate,
+    analyze.analyze,
     review.review,
+    describe.config,
+    describe.measures,
 )
 for _command in COMMANDS:
     app.command()(reporting_bad_input(_command))

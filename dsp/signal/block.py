@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from dsp.arrays import Floats, Ints, Mask
 from dsp.frames import Event
 from dsp.signal.filters import FilterBank
+from dsp.signal.resample import Second
 
 
 @dataclass(frozen=True)
@@ -15,6 +16,9 @@ class Block:
     good: Mask
     artefacts: Ints
     """`Artefact` flags for each channel. Some, such as muscle, leave a channel good."""
+    second: Second
+    """The same second before any filter, reference or rejection."""
+    mains_hz: int
     _bank: FilterBank
     _unbroken_s: Ints
     values: dict[str, float] = field(default_factory=dict)

@@ -1,0 +1,71 @@
+"""The time-rescaling test: does the signal before a shift, played faster, look like the signal after it?"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy.signal import resample_poly
+
+from dsp.arrays import RATE_HZ, Floats
+from dsp.measures.frie import FrieSettings, read_interferogram
+from dsp.shift.sigmoid import Rescaling
+from dsp.signal.filters import Cascade, band_sections
+from dsp.signal.interferometer import Interferometer, interferogram
+
+MOST_CHANNELS = 8
+"""Half an hour of signal must be kept, so a dense array lends only this many channels, evenly spread."""
+_COMPARED = ("frie_hz", "frie_width_hz", "frie_q")
+
+
+class SignalArchive:
+    """The last `seconds` of the wide signal."""
+
+    def __init__(self, n_channels: int, seconds: int) -> None:
+        self._channels = np.linspace(0, n_channels - 1, min(n_channels, MOST_CHANNELS)).round().astype(int)
+        self._store = np.empty((seconds, len(self._channels), RATE_HZ), np.float32)
+        self._held = np.zeros(seconds, np.int64)
+
+    def add(self, time_s: int, wide: Floats) -> None:
+        slot = time_s % len(self._store)
+        self._store[slot], self._held[slot] = wide[self._channels], time_s
+
+    def stretch(self, start_s: int, end_s: int) -> Floats:
+        """Channels × samples; NaN for a second that is not held."""
+        seconds = np.arange(start_s, end_s) + 1
+        slots = seconds % len(self._store)
+        return np.hstack(list(np.where((self._held[slots] == seconds)[:, None, None], self._store[slots], np.nan)))
+
+
+def compress(signal: Floats, ratio: float) -> Floats:
+    """The signal played `ratio` times faster, with its energy kept."""
+    fraction = Fraction(ratio).limit_denominator(200)
+    return np.asarray(math.sqrt(ratio) * resample_poly(signal, fraction.denominator, fraction.numerator, axis=1))
+
+
+def rescale(
+    archive: SignalArchive, before_s: tuple[int, int], after_s: tuple[int, int], ratio: float, settings: FrieSettings
+) -> Rescaling | None:
+    """The test on these two stretches; None if either holds no pulse."""
+    before = archive.stretch(*before_s)
+    stretches = {"before": before, "rescaled": compress(before, ratio), "after": archive.stretch(*after_s)}
+    values, kept = {}, {}
+    for name, signal in stretches.items():
+        fringes = _mean_interferogram(signal, settings)
+        if fringes is None:
+            return None
+        read = read_interferogram(fringes, settings)
+        values[name] = {column: read.get(column, np.nan) for column in _COMPARED}
+        kept[name] = tuple(fringes.astype(float).round(4).tolist())
+    return Rescaling(values["before"], values["rescaled"], values["after"], before_s, after_s, kept)
+
+
+def _mean_interferogram(signal: Floats, settings: FrieSettings) -> Floats | None:
+    band = Cascade(band_sections(settings.low_hz, settings.high_hz), len(signal))
+    interferometer = Interferometer(len(signal), settings.pulse_reach_s)
+    seconds = (signal[:, start : start + RATE_HZ] for start in range(0, signal.shape[1] - RATE_HZ + 1, RATE_HZ))
+    rows = [interferometer.push(band.apply(second, np.isfinite(second).all(axis=1))) for second in seconds]
+    if not rows:
+        return None
+    totals = np.nansum(rows, axis=0)
+    pulsed = totals[totals[:, 0] > 0]
+    return interferogram(pulsed) if len(pulsed) else None

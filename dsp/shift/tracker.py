@@ -1,0 +1,161 @@
+"""Finds shifts as frames arrive, and keeps one description of each."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.measures.frie import FrieSettings
+from dsp.shift.fit import Fit, fit_sigmoid
+from dsp.shift.rescaling import SignalArchive, rescale
+from dsp.shift.settings import ShiftSettings
+from dsp.shift.sigmoid import Shift
+from dsp.signal.block import Block
+from dsp.signal.ring import RingBuffer
+
+_FOLLOWED = ("frie_hz", "frie_width_hz", "frie_q")
+_SAME_SHIFT_S = 15.0
+"""Transitions this close count as overlapping: that of a sheer step has no length."""
+_RESCALING_REACH_S = 120
+
+
+class ShiftFinder:
+    """Fits the FRIE frequency of the last minutes, and merges the fits of one rise into one shift."""
+
+    def __init__(self, settings: ShiftSettings, frie: FrieSettings) -> None:
+        self._settings, self._frie = settings, frie
+        self._windows_s = [settings.longest_window_s]
+        window_s = settings.shortest_window_s
+        while window_s < settings.longest_window_s:
+            self._windows_s.insert(-1, window_s)
+            window_s *= 2
+        self._trend = RingBuffer(len(_FOLLOWED), settings.longest_window_s, np.float64)
+        self._now_s = 0
+        self.shifts: list[Shift] = []
+
+    def add(self, hz: float, width_hz: float, q: float) -> list[Shift]:
+        """Take the next second's values. Returns the shifts that are new."""
+        self._trend.push(np.array([[hz], [width_hz], [q]]))
+        self._now_s += 1
+        if self._now_s % self._settings.every_s:
+            return []
+        known = len(self.shifts)
+        time_s, trend = self.values()
+        tried = 0
+        for window_s in self._windows_s:
+            count = len(time_s) - int(np.searchsorted(time_s, self._now_s - self._frie.delay_s - window_s, "right"))
+            if count >= self._settings.least_values and count > tried:
+                tried = count
+                self._consider(time_s[-count:], trend[:, -count:])
+        return self.shifts[known:]
+
+    def values(self) -> tuple[Floats, Floats]:
+        """The kept values that exist, at the times of the signal that they describe."""
+        trend = self._trend.view()
+        exist = np.flatnonzero(np.isfinite(trend[0]))
+        return exist + (self._now_s + 1 - trend.shape[1] - self._frie.delay_s), trend[:, exist]
+
+    def _consider(self, time_s: Floats, trend: Floats) -> None:
+        settings, frie = self._settings, self._frie
+        low = np.array([frie.low_hz, frie.low_hz, time_s[0], math.log(settings.slowest_per_s)])
+        high = np.array([frie.high_hz, frie.high_hz, time_s[-1], math.log(settings.steepest_per_s)])
+        fit = fit_sigmoid(time_s, np.ascontiguousarray(trend[0]), settings.loss_scale_hz, low, high)
+        if fit.ratio < settings.least_ratio or not self._is_shift(fit):
+            return
+        support = fit.support()
+        if support <= settings.least_support:
+            return
+        start_s, end_s = fit.transition
+        same = [
+            index
+            for index, shift in enumerate(self.shifts)
+            if start_s - _SAME_SHIFT_S <= shift.end_s and shift.start_s <= end_s + _SAME_SHIFT_S
+        ]
+        if any(self.shifts[index].support >= support for index in same):
+            return
+        before, after = trend[:, time_s < start_s], trend[:, time_s > end_s]
+        shift = Shift(
+            fit.f1_hz, fit.f2_hz, fit.t0_s, fit.slope_per_s, fit.ratio, end_s - start_s, start_s, end_s,
+            fitted_s=(float(time_s[0]), float(time_s[-1])),
+            complete=after.shape[1] >= settings.plateau_values,
+            support=support,
+            raised_s=self.shifts[same[0]].raised_s if same else self._now_s,
+            delay_s=frie.delay_s,
+            intervals=fit.intervals(settings.loss_scale_hz, low, high),
+            plateaus=_plateau(before, "width1_hz", "q1") | _plateau(after, "width2_hz", "q2"),
+        )  # fmt: skip
+        if same:
+            self.shifts[same[0]] = shift
+            for index in reversed(same[1:]):
+                del self.shifts[index]
+        else:
+            self.shifts.append(shift)
+
+    def _is_shift(self, fit: Fit) -> bool:
+        return bool(np.searchsorted(fit.time_s, fit.transition[0]) >= self._settings.plateau_values)
+
+
+def _plateau(trend: Floats, *names: str) -> dict[str, float]:
+    medians = np.median(trend[1:], axis=1).tolist() if trend.size else [np.nan] * len(names)
+    return dict(zip(names, medians, strict=True))
+
+
+class ShiftTracker:
+    """Raises an event for each shift, ties it to the alert that it leads into, and runs the time-rescaling test."""
+
+    def __init__(self, settings: ShiftSettings, frie: FrieSettings, n_channels: int) -> None:
+        self._settings, self._frie = settings, frie
+        self._finder = ShiftFinder(settings, frie)
+        self._archive = SignalArchive(n_channels, settings.longest_window_s + _RESCALING_REACH_S)
+        self._alerts_s: list[float] = []
+        self._tested: dict[float, Shift] = {}
+        self._described: list[Shift] = []
+        self.shifts: tuple[Shift, ...] = ()
+        """A new tuple whenever a shift changes."""
+
+    def update(self, block: Block) -> None:
+        if block.good.any():
+            self._archive.add(block.time_s, block.wide)
+        for shift in self._finder.add(*(block.values[name] for name in _FOLLOWED)):
+            block.report("shift", f"The FRIE frequency has been rising from {shift.f1_hz:.1f} Hz.")
+        alerted = any(event.kind == "emergence" for event in block.events)
+        if alerted:
+            self._alerts_s.append(block.time_s)
+        if alerted or self._finder.shifts != self._described:
+            self._described = list(self._finder.shifts)
+            self.shifts = tuple(self._with_alert(self._with_rescaling(shift)) for shift in self._described)
+
+    def _with_alert(self, shift: Shift) -> Shift:
+        latest_s = shift.end_s + self._settings.alert_within_s
+        return replace(shift, alert_s=next((at for at in self._alerts_s if shift.start_s <= at <= latest_s), None))
+
+    def _with_rescaling(self, shift: Shift) -> Shift:
+        if not shift.complete:
+            return shift
+        length_s = self._settings.rescaling_s
+        tested = self._tested.get(shift.raised_s)
+        if tested is None or _is_outdated(tested, shift):
+            time_s = self._finder.values()[0]
+            first_s = max(shift.fitted_s[0], shift.start_s - _RESCALING_REACH_S)
+            last_s = min(shift.fitted_s[1], shift.end_s + _RESCALING_REACH_S)
+            before = _fullest_stretch(time_s, first_s, shift.start_s, length_s)
+            after = _fullest_stretch(time_s, last_s, shift.end_s, length_s)
+            tested = replace(shift, rescaling=rescale(self._archive, before, after, shift.ratio, self._frie))
+            self._tested[shift.raised_s] = tested
+        return replace(shift, rescaling=tested.rescaling)
+
+
+def _is_outdated(tested: Shift, shift: Shift) -> bool:
+    """Whether the fit has moved, or its upper plateau has grown, since the test was run."""
+    was_short = tested.fitted_s[1] < min(shift.fitted_s[1], tested.end_s + _RESCALING_REACH_S)
+    return was_short or abs(shift.ratio / tested.ratio - 1) > 0.01 or abs(shift.t0_s - tested.t0_s) > _SAME_SHIFT_S
+
+
+def _fullest_stretch(time_s: Floats, far_s: float, near_s: float, length_s: int) -> tuple[int, int]:
+    """The stretch between two times in which a rhythm is found most often; of equals, the farthest from the rise."""
+    first, last = sorted((round(far_s), round(near_s)))
+    length_s = max(1, min(length_s, last - first))
+    starts = np.arange(first, max(first, last - length_s) + 1)[:: 1 if far_s < near_s else -1]
+    start = int(starts[(np.searchsorted(time_s, starts + length_s) - np.searchsorted(time_s, starts)).argmax()])
+    return start, start + length_s

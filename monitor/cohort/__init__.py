@@ -1,0 +1,1 @@
+"""Many recordings at once: a session folder each, and one table of them all."""

@@ -1,0 +1,102 @@
+"""Files that survive a crash or a full disk: they hold whole rows only, and nothing is dropped while it waits."""
+
+import os
+import struct
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.frames import Event
+from monitor.text import to_cell
+
+DSA_TYPE = np.dtype("<f2")
+NPY_HEADER_BYTES = 128
+
+
+def number_cells(numbers: Iterable[float]) -> str:
+    """Six significant digits; NaN is an empty cell."""
+    return ",".join([f"{number:.6g}" if number == number else "" for number in numbers])
+
+
+def text_cell(text: str) -> str:
+    cell = to_cell(text)
+    # Quotes around a semicolon too: many spreadsheets split there, and would find a formula behind it.
+    return '"' + cell.replace('"', '""') + '"' if any(mark in cell for mark in ',";') else cell
+
+
+def event_line(event: Event) -> str:
+    return f"{round(event.time_s, 4):.12g},{round(event.duration_s, 4):.12g},{text_cell(event.kind)},{text_cell(event.text)}\n"
+
+
+class AppendedFile:
+    """A new file that grows at each `save`."""
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("xb", buffering=0)
+        self._size = 0
+        self.waiting = bytearray()
+
+    def add_line(self, line: str) -> None:
+        self.waiting += line.encode()
+
+    def save(self, sync: bool) -> None:
+        if not self.waiting:
+            return
+        try:
+            self._file.seek(self._size)
+            written = 0
+            while written < len(self.waiting):
+                written += self._file.write(self.waiting[written:])
+        except OSError:
+            with suppress(OSError):
+                self._file.truncate(self._size)
+            raise
+        self._size += written
+        self.waiting.clear()
+        self._grown()
+        if sync:
+            os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _grown(self) -> None:
+        pass
+
+
+class AppendedArray(AppendedFile):
+    """A .npy file of rows. Its header is rewritten after the rows, so it never counts one that is not there."""
+
+    def __init__(self, path: Path, width: int) -> None:
+        super().__init__(path)
+        self._width = width
+        self.waiting += self._header(0)
+
+    def add_row(self, row: Floats | None) -> None:
+        self.waiting += (np.full(self._width, np.nan) if row is None else row).astype(DSA_TYPE).tobytes()
+
+    def _grown(self) -> None:
+        self._file.seek(0)
+        self._file.write(self._header((self._size - NPY_HEADER_BYTES) // (self._width * DSA_TYPE.itemsize)))
+
+    def _header(self, n_rows: int) -> bytes:
+        lead = np.lib.format.magic(1, 0) + struct.pack("<H", NPY_HEADER_BYTES - 10)
+        fields = repr({"descr": DSA_TYPE.str, "fortran_order": False, "shape": (n_rows, self._width)})
+        return (lead + fields.encode()).ljust(NPY_HEADER_BYTES - 1) + b"\n"
+
+
+def replace_file(path: Path, lines: Iterable[str], sync: bool = False) -> None:
+    """Put a new text in the file's place in one step."""
+    draft = path.with_name(f"{path.name}.part")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(lines)
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

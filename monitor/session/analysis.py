@@ -1,0 +1,86 @@
+"""From a source's items to frames and events. Live streams, files and arrays all pass through here."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dsp.arrays import Floats
+from dsp.frames import Event, Frame
+from dsp.pipeline import Pipeline
+from dsp.signal.resample import Second
+from monitor.alarms import AlarmBoard
+from monitor.catalogue import catalogue
+from monitor.channels import select_channels
+from monitor.limits import MAX_MARKER_CHARACTERS
+from monitor.settings import Settings
+from monitor.source import Chunk, Gap, Item, Marker, SourceInfo
+from monitor.timeline import Blank, Timeline
+
+
+class Analysis:
+    """Chooses the channels, reads the clock, runs the pipeline and judges the alarms.
+
+    Every event is given on its own, right after the frame that raised it.
+    """
+
+    def __init__(self, info: SourceInfo, settings: Settings) -> None:
+        self.info, self.settings = info, settings
+        self.selection = select_channels(info, settings.input)
+        self.pipeline = Pipeline(
+            info.rate_hz, self.selection.labels, settings.measures, settings.pipeline, settings.quality, settings.shift
+        )
+        self.timeline = Timeline(info.rate_hz, settings.clock)
+        self.alarms = AlarmBoard(settings.alarms, self.pipeline.columns)
+        self.warnings = (*self.selection.warnings, *catalogue().problems)
+        """What the user should know before the first sample."""
+        self._picks = _as_slice(self.selection.indices.tolist())
+        self._blank = False
+
+    def feed(self, item: Item) -> Iterator[Frame | Event]:
+        return self._run(self.timeline.feed(item))
+
+    def finish(self) -> Iterator[Frame | Event]:
+        return self._run(self.timeline.finish())
+
+    def _run(self, items: Iterable[Item | Event | Blank]) -> Iterator[Frame | Event]:
+        for item in items:
+            match item:
+                case Chunk(samples) if self._blank:
+                    yield from self._judge(self.pipeline.skip(len(samples) / self.info.rate_hz))
+                case Chunk(samples):
+                    for second in self.pipeline.cut(samples.T[self._picks], self.selection.to_microvolts):
+                        for warning in self.selection.inspect(second.raw):
+                            yield Event(second.time_s, "warning", warning)
+                        yield from self._judge([self.pipeline.process(self._without_excluded(second))])
+                case Gap(duration_s):
+                    yield Event(self.pipeline.time_s, "gap", f"{duration_s:.3f} s of signal is missing.", duration_s)
+                    yield from self._judge(self.pipeline.skip(duration_s))
+                case Marker(time, text, duration_s):
+                    duration_s = duration_s if math.isfinite(duration_s) else 0.0
+                    yield Event(time, "marker", text[:MAX_MARKER_CHARACTERS], duration_s)
+                case Blank(on):
+                    self._blank = on
+                case Event():
+                    yield item
+
+    def _judge(self, frames: Iterable[Frame]) -> Iterator[Frame | Event]:
+        for frame in frames:
+            alarm_events = self.alarms.observe(frame)
+            yield frame
+            yield from frame.events
+            yield from alarm_events
+
+    def _without_excluded(self, second: Second) -> Second:
+        excluded = self.selection.excluded
+        if not excluded.any():
+            return second
+        signal: Floats = np.where(excluded[:, None], np.nan, second.signal)
+        return replace(second, signal=signal, missing=second.missing | excluded)
+
+
+def _as_slice(indices: list[int]) -> slice | list[int]:
+    """A slice where the channels are neighbours, which spares a copy of every sample."""
+    first, last = indices[0], indices[-1]
+    return slice(first, last + 1) if indices == list(range(first, last + 1)) else indices

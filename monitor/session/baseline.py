@@ -1,0 +1,66 @@
+"""The baseline: a marked stretch, against whose means every column can be read."""
+
+import math
+from typing import Self
+
+from pydantic import model_validator
+
+from dsp.arrays import mean_of_finite
+from dsp.frames import Event
+from dsp.settings import Section, option, setting
+from monitor.session.history import Baseline, History
+from monitor.text import clock_time
+
+
+class BaselineSettings(Section):
+    """The stretch that changes are measured from."""
+
+    start_s: float = setting(0.0, 0, 1e7, "s", "Where the baseline starts.")
+    end_s: float = setting(0.0, 0, 1e7, "s", "Where it ends; 0 leaves it to a marker.")
+    marker: str = option("baseline", "This marker sets it, as do two that add ' start' and ' end' to this text.")
+    length_s: float = setting(60.0, 1, 3600, "s", "A single marker with no duration takes this much before it.")
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.start_s and self.start_s >= self.end_s:
+            raise ValueError(f"start_s ({self.start_s:g}) must be below end_s ({self.end_s:g})")
+        return self
+
+
+class BaselineKeeper:
+    """Sets the history's baseline once the marked stretch has passed. A later one replaces it."""
+
+    def __init__(self, settings: BaselineSettings, history: History) -> None:
+        self._settings, self._history = settings, history
+        self._marker = _words(settings.marker)
+        self._started_s: float | None = None
+        self.pending = (settings.start_s, settings.end_s) if settings.end_s else None
+
+    def notice(self, marker: Event) -> None:
+        words, time_s = _words(marker.text), marker.time_s
+        if words == self._marker and marker.duration_s > 0:
+            self.pending = (time_s, time_s + marker.duration_s)
+        elif words == self._marker:
+            self.pending = (max(0.0, time_s - self._settings.length_s), time_s)
+        elif words == [*self._marker, "start"]:
+            self._started_s = time_s
+        elif words == [*self._marker, "end"] and self._started_s is not None:
+            self.pending, self._started_s = (self._started_s, time_s), None
+
+    def settle(self, now_s: int) -> Event | None:
+        """The event that says so, if the frames up to `now_s` complete the stretch."""
+        if self.pending is None or now_s < math.floor(self.pending[1]):
+            return None
+        (start_s, end_s), self.pending = self.pending, None
+        rows = slice(max(0, math.floor(start_s)), max(0, math.floor(end_s)))
+        means = {name: mean_of_finite(values[rows]) for name, values in self._history.trends().values.items()}
+        stretch = f"{clock_time(start_s)} to {clock_time(end_s)}"
+        if not means["good_channels"] > 0:
+            return Event(now_s, "warning", f"The baseline {stretch} holds no usable signal. Mark another stretch.")
+        self._history.baseline = Baseline(start_s, end_s, means)
+        return Event(now_s, "baseline", f"Baseline set from {stretch}.")
+
+
+def _words(text: str) -> list[str]:
+    """Without the `Comment/` that BrainVision puts first, and whatever the case and separator."""
+    return text.rpartition("/")[2].casefold().replace("_", " ").replace("-", " ").split()

@@ -1,0 +1,40 @@
+"""A whole recording through a session, as fast as it goes."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from monitor.session.history import Status
+from monitor.session.session import Listener, Session
+from monitor.settings import Settings
+from monitor.source import Recording
+
+
+def analyze_recording(
+    recording: Recording,
+    settings: Settings,
+    out: Path | None,
+    *,
+    overwrite: bool = False,
+    progress: Callable[[float], None] | None = None,
+    listener: Listener | None = None,
+) -> Session:
+    """The closed session. `progress` is given the seconds done. What was analysed before an error is kept."""
+    session = Session(recording.info, settings, out, overwrite=overwrite)
+    if listener:
+        session.listeners.append(listener)
+    finished = False
+    try:
+        for warning in recording.warnings:
+            session.report("warning", warning)
+        with threadpool_limits(1):  # our matrices are small: more threads would only spin
+            for item in recording.read():
+                session.feed(item)
+                if progress:
+                    progress(session.time_s)
+        finished = True
+    finally:
+        session.close(finished=finished)
+    session.history.status = Status.RECORDED
+    return session

@@ -1,0 +1,147 @@
+"""One session: an analysis, the history that views read, and the folder that keeps it."""
+
+import math
+from collections.abc import Callable, Iterable
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from dsp.errors import InputError
+from dsp.frames import Event, Frame
+from monitor.folder.summary import summarise
+from monitor.folder.writer import FolderWriter
+from monitor.session.analysis import Analysis
+from monitor.session.baseline import BaselineKeeper
+from monitor.session.history import History
+from monitor.session.warm_up import warm_up
+from monitor.settings import Settings
+from monitor.source import Chunk, Item, SourceInfo
+
+Listener = Callable[[Frame | Event], None]
+
+
+class Session:
+    """Fed from one thread. A live one carries on when its disk fails; any other raises `InputError`."""
+
+    def __init__(
+        self,
+        info: SourceInfo,
+        settings: Settings,
+        out: Path | None,
+        *,
+        live: bool = False,
+        overwrite: bool = False,
+        until_s: float | None = None,
+    ) -> None:
+        self.analysis = Analysis(info, settings)
+        pipeline = self.analysis.pipeline
+        self.alarms = self.analysis.alarms
+        self.history = History(info.name, self.analysis.selection.channels, pipeline.columns)
+        self.history.notes = (*pipeline.unavailable, *pipeline.cut_short)
+        self.listeners: list[Listener] = []
+        self._live, self._until_s = live, math.inf if until_s is None else until_s
+        self._baseline = BaselineKeeper(settings.baseline, self.history)
+        self._frames = 0
+        self._closed = self._disk_failed = False
+        if live:
+            warm_up(settings, len(self.history.channels))
+        self._writer = None
+        if out is not None:
+            self._writer = FolderWriter(
+                out,
+                self.history,
+                self.summary,
+                per_channel=settings.pipeline.per_channel,
+                live=live,
+                overwrite=overwrite,
+            )
+        self._take(Event(0.0, "warning", text) for text in self.analysis.warnings)
+
+    @property
+    def time_s(self) -> float:
+        """The signal's time so far, gaps counted."""
+        return min(self.analysis.pipeline.time_s, self._until_s)
+
+    def feed(self, item: Item) -> None:
+        if self.time_s >= self._until_s:
+            return
+        if self._live and self.history.started is None and isinstance(item, Chunk):
+            lead = timedelta(seconds=min(1.0, len(item.samples) / self.analysis.info.rate_hz))
+            self.history.started = datetime.now().astimezone() - lead
+        self._take(self.analysis.feed(item))
+
+    def report(self, kind: str, text: str, duration_s: float = 0.0) -> None:
+        """Raise an event now."""
+        self._take([Event(self.time_s, kind, text, duration_s)])
+
+    def summary(self) -> dict[str, Any]:
+        return summarise(self.analysis, self.history, self.time_s, live=self._live, finished=self._closed)
+
+    def close(self, *, finished: bool = True) -> None:
+        """Write what is left. `finished=False` marks a session that stopped before its source's end."""
+        if self._closed:
+            return
+        if self.time_s < self._until_s:
+            self._take(self.analysis.finish())
+        if self._baseline.pending:
+            self.report("warning", "The signal ends before the baseline does, so none is set. Mark an earlier stretch.")
+        self._closed = finished
+        if self._writer:
+            self._write(self._writer.close)
+            self._writer = None
+
+    def _take(self, results: Iterable[Frame | Event]) -> None:
+        for result in results:
+            if isinstance(result, Frame):
+                if result.time_s > self._until_s:
+                    break
+                self._add_frame(result)
+            elif result.time_s <= self._until_s:
+                self._add_event(result)
+            if event := self._baseline.settle(self._frames):
+                self._add_event(event)
+        if self._writer:
+            self._write(self._writer.save_if_due)
+
+    def _add_frame(self, frame: Frame) -> None:
+        history, pipeline = self.history, self.analysis.pipeline
+        self._frames = frame.time_s
+        history.shifts = pipeline.shifts
+        if history.wants_details:
+            history.details = pipeline.details()
+        history.add_frame(frame)
+        self._pass_on(frame)
+
+    def _add_event(self, event: Event) -> None:
+        self.history.add_event(event)
+        if event.kind == "marker":
+            self._baseline.notice(event)
+        self._pass_on(event)
+
+    def _pass_on(self, result: Frame | Event) -> None:
+        if self._writer:
+            self._writer.add(result)
+        for listener in tuple(self.listeners):
+            try:
+                listener(result)
+            except Exception as error:
+                if not self._live:
+                    raise
+                self.listeners.remove(listener)
+                self._add_event(Event(self.time_s, "warning", f"Results are no longer passed on: {error}"))
+
+    def _write(self, save: Callable[[], bool]) -> None:
+        try:
+            saved = save()
+        except OSError as error:
+            text = f"The results cannot be written: {error.strerror or error}. Free some space on the disk."
+            if not self._live:
+                raise InputError(text) from None
+            if not self._disk_failed:
+                self._disk_failed = True
+                self.alarms.set_technical("disk", text)
+                self._add_event(Event(self.time_s, "warning", text))
+        else:
+            if saved and self._disk_failed:
+                self._disk_failed = False
+                self.alarms.set_technical("disk", None)

@@ -1,0 +1,210 @@
+"""The Python API: a whole recording at once, or chunk by chunk."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self, TypedDict, Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from dsp.arrays import Floats
+from dsp.errors import InputError
+from dsp.frames import DSA_FREQUENCIES_HZ, Event, Frame
+from dsp.measure import Measure
+from monitor.folder.layout import EVENT_HEADER
+from monitor.limits import check_shape
+from monitor.readers import open_recording, recording_from_array, recording_from_raw
+from monitor.session.offline import analyze_recording
+from monitor.session.session import Session
+from monitor.settings import Settings, make_settings
+from monitor.source import Channel, Chunk, Gap, Item, Marker, Recording, SourceInfo
+
+_Path = str | os.PathLike[str]
+
+
+class Options(TypedDict, total=False):
+    """Each does what the flag of the same name does."""
+
+    channels: str | Sequence[str] | None
+    unit: str | None
+    scale: float | None
+    reference: str | None
+    measures: str | Sequence[str] | None
+    reject: bool | None
+    no_emg: bool | None
+    per_channel: bool | None
+    baseline: tuple[float, float] | None
+    config: Path | str | Mapping[str, Any] | None
+    extra_measures: Iterable[type[Measure]]
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The tables of a session folder. It unpacks as `trends, events, summary`."""
+
+    trends: pd.DataFrame
+    events: pd.DataFrame
+    summary: dict[str, Any]
+    dsa: pd.DataFrame
+    """The density spectral array in dB: `time_s` down, Hz across."""
+    channels: pd.DataFrame | None
+    """Each channel's values, with `per_channel=True`."""
+    change: pd.DataFrame | None
+    """The trends less their baseline, where one is set."""
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.trends, self.events, self.summary))
+
+
+def analyze(
+    source: Any,
+    *,
+    rate: float | None = None,
+    labels: Sequence[str] | None = None,
+    out: _Path | None = None,
+    overwrite: bool = False,
+    **options: Unpack[Options],
+) -> Result:
+    """Analyse a file, an MNE `Raw`, or an array of channels × samples in µV, which needs its `rate` in Hz.
+
+    `labels` names an array's channels. With `out`, the session folder is written too. Bad input raises `InputError`.
+    """
+    settings = make_settings(rate=rate, **options)
+    per_channel = _ChannelValues(settings)
+    recording = _as_recording(source, settings, labels)
+    session = analyze_recording(recording, settings, _folder(out), overwrite=overwrite, listener=per_channel.add)
+    return _result(session, per_channel)
+
+
+class Analyzer:
+    """Takes chunks as they come, and returns the frames that they complete. How they are cut changes nothing."""
+
+    def __init__(
+        self,
+        rate: float,
+        labels: int | Sequence[str] = 1,
+        *,
+        out: _Path | None = None,
+        overwrite: bool = False,
+        **options: Unpack[Options],
+    ) -> None:
+        """`labels` names the channels, or just counts them."""
+        self._n_channels = len(labels) if isinstance(labels, Sequence) else labels
+        check_shape("The signal", self._n_channels, rate)
+        names = labels if isinstance(labels, Sequence) else [""] * labels
+        info = SourceInfo("array", rate, tuple(Channel(name, unit="uV") for name in names))
+        settings = make_settings(**options)
+        self._session = Session(info, settings, _folder(out), overwrite=overwrite)
+        self._per_channel = _ChannelValues(settings)
+        self._new: list[Frame | Event] = []
+        self._session.listeners += [self._new.append, self._per_channel.add]
+        self._closed = False
+
+    @property
+    def events(self) -> tuple[Event, ...]:
+        """Every event so far."""
+        return tuple(self._session.history.events)
+
+    def push(self, samples: ArrayLike) -> list[Frame]:
+        """Take channels × samples in µV."""
+        chunk = np.atleast_2d(samples)
+        if chunk.ndim != 2 or len(chunk) != self._n_channels or chunk.dtype.kind not in "iuf":
+            raise InputError(
+                f"The chunk has shape {chunk.shape} and type {chunk.dtype}. "
+                f"Give real numbers, as {self._n_channels} channels × samples."
+            )
+        return self._feed(Chunk(chunk.T))
+
+    def gap(self, duration_s: float) -> list[Frame]:
+        """Say that this much signal is missing before the next chunk."""
+        if not 0 < duration_s < math.inf:
+            raise InputError(f"A gap of {duration_s} s is impossible. Give its length in seconds, above 0.")
+        return self._feed(Gap(duration_s))
+
+    def mark(self, text: str) -> None:
+        """Add a marker at the end of the signal so far."""
+        self._feed(Marker(self._session.time_s, text))
+
+    def result(self) -> Result:
+        """The tables so far."""
+        return _result(self._session, self._per_channel)
+
+    def close(self) -> None:
+        """Finish the session folder."""
+        self._closed = True
+        self._session.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _feed(self, item: Item) -> list[Frame]:
+        if self._closed:
+            raise InputError("This Analyzer is closed. Make a new one for more signal.")
+        self._session.feed(item)
+        frames = [result for result in self._new if isinstance(result, Frame)]
+        self._new.clear()
+        return frames
+
+
+class _ChannelValues:
+    def __init__(self, settings: Settings) -> None:
+        self.wanted = settings.pipeline.per_channel
+        self.seconds: list[Mapping[str, Floats]] = []
+
+    def add(self, result: Frame | Event) -> None:
+        if self.wanted and isinstance(result, Frame):
+            self.seconds.append(result.channel_values)
+
+
+def _folder(out: _Path | None) -> Path | None:
+    return None if out is None else Path(out)
+
+
+def _as_recording(source: Any, settings: Settings, labels: Sequence[str] | None) -> Recording:
+    is_path, is_mne = isinstance(source, str | os.PathLike), hasattr(source, "ch_names")
+    if labels is not None and (is_path or is_mne):
+        raise InputError("`labels` names an array's channels. To choose some of a recording's, use `channels`.")
+    if is_path:
+        return open_recording(Path(source), settings.input)
+    if is_mne:
+        return recording_from_raw(source)
+    if not settings.input.rate_hz:
+        raise InputError("An array states no sampling rate. Give it in Hz, as analyze(array, rate=250).")
+    return recording_from_array(source, settings.input.rate_hz, labels)
+
+
+def _result(session: Session, per_channel: _ChannelValues) -> Result:
+    history = session.history
+    values = pd.DataFrame(dict(history.trends().values), dtype=float)
+    time_s = np.arange(len(values)) + 1
+    values.index = pd.Index(time_s, name="time_s")
+    events = pd.DataFrame(
+        [[getattr(event, key) for key in EVENT_HEADER] for event in history.events], columns=EVENT_HEADER
+    )
+    channels = None
+    if per_channel.wanted:
+        labels = [channel.label for channel in history.channels]
+        blank = np.full(len(labels), np.nan)
+        channels = pd.DataFrame(
+            {"time_s": np.repeat(time_s, len(labels)), "channel": labels * len(time_s)}
+            | {
+                column.name: np.ravel([second.get(column.name, blank) for second in per_channel.seconds])
+                for column in history.columns
+                if column.per_channel
+            }
+        )
+    return Result(
+        trends=values.reset_index(),
+        events=events.astype({"time_s": float, "duration_s": float, "kind": str, "text": str}),
+        summary=session.summary(),
+        dsa=pd.DataFrame(history.dsa_db()[: len(values)].astype(np.float32), values.index, DSA_FREQUENCIES_HZ),
+        channels=channels,
+        change=(values - pd.Series(history.baseline.means)).reset_index() if history.baseline else None,
+    )

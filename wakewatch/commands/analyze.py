@@ -1,0 +1,114 @@
+"""`analyze`: the pipeline on files."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.text import clock_time
+from wakewatch.commands import options
+from wakewatch.commands.console import BAD_INPUT, complain, progress_bar, say, warn
+
+if TYPE_CHECKING:
+    from monitor.session.history import History
+    from monitor.settings import Settings
+
+_MOST_WARNINGS = 20
+
+
+def analyze(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="EDF, BDF, BrainVision, FIF, XDF, tables…")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The folder; several files get a subfolder each.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    jobs: Annotated[int, typer.Option(metavar="N", min=1, max=61, help="Analyse this many files at once.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    channels: options.Channels = None,
+    unit: options.Unit = None,
+    scale: options.Scale = None,
+    rate: options.Rate = None,
+    reference: options.Reference = None,
+    measures: options.Measures = None,
+    no_reject: options.NoReject = False,
+    no_emg: options.NoEmg = False,
+    per_channel: options.PerChannel = False,
+    baseline: options.Baseline = None,
+    config: options.Config = None,
+) -> None:
+    """Run the monitor's pipeline on recordings, as fast as it goes."""
+    from monitor.folder.writer import new_folder
+
+    settings = options.settings_from_flags(
+        config=config, channels=channels, unit=unit, scale=scale, rate=rate, reference=reference, measures=measures,
+        reject=not no_reject, no_emg=no_emg, per_channel=per_channel, baseline=baseline,
+    )  # fmt: skip
+    out = out or new_folder()
+    if len(files) == 1 and not scheduler:
+        analyze_one(files[0], settings, out, overwrite)
+    else:
+        _analyze_cohort(files, settings, out, overwrite, jobs, scheduler)
+
+
+def analyze_one(file: Path, settings: "Settings", out: Path, overwrite: bool = False) -> None:
+    from monitor.folder.writer import check_unused
+    from monitor.readers import open_recording
+    from monitor.session.offline import analyze_recording
+
+    check_unused(out, overwrite)
+    recording = open_recording(file, settings.input)
+    with progress_bar(file.name, recording.duration_s) as progress:
+        session = analyze_recording(recording, settings, out, overwrite=overwrite, progress=progress)
+    count = len(session.history.channels)
+    say(f"{file.name}: {clock_time(session.time_s)} of {count} channel{'s' * (count > 1)}.")
+    _tell(session.history)
+    say(f"Session folder: {out}")
+
+
+def _tell(history: "History") -> None:
+    from dsp.shift.sigmoid import main_shift
+
+    warnings = [event.text for event in history.events if event.kind == "warning"]
+    for warning in warnings[:_MOST_WARNINGS]:
+        warn(warning)
+    if len(warnings) > _MOST_WARNINGS:
+        warn(f"{len(warnings) - _MOST_WARNINGS} more are in events.csv.")
+    for note in history.notes:
+        say(f"Note: {note}")
+    if shift := main_shift(history.shifts):
+        took = f"over {shift.transition_s:.0f} s" if shift.complete else "still under way"
+        say(
+            f"Shift at {clock_time(shift.t0_s)}: {shift.f1_hz:.1f} to {shift.f2_hz:.1f} Hz, ratio {shift.ratio:.2f}, {took}."
+        )
+    for event in history.events:
+        if event.kind == "emergence":
+            say(f"Emergence alert at {clock_time(event.time_s)}.")
+
+
+def _analyze_cohort(
+    files: list[Path], settings: "Settings", out: Path, overwrite: bool, jobs: int, scheduler: str | None
+) -> None:
+    from monitor.cohort.cases import Outcome, plan_cases
+    from monitor.cohort.running import run_cases
+    from monitor.cohort.table import write_table
+    from monitor.folder.writer import check_unused
+
+    check_unused(out, overwrite)
+    cases = plan_cases(files, out, settings, overwrite)
+    outcomes: dict[Path, Outcome] = {}
+    with progress_bar(f"{len(cases)} recordings", len(cases)) as progress:
+        for outcome in run_cases(cases, jobs, scheduler):
+            file = outcome.case.file
+            outcomes[file] = outcome
+            progress(len(outcomes))
+            if outcome.error:
+                complain(outcome.error if file.name in outcome.error else f"{file.name}: {outcome.error}")
+            else:
+                say(
+                    f"[{len(outcomes)}/{len(cases)}] {file.name}: {'skipped, already done' if outcome.skipped else 'done'}"
+                )
+    table = write_table([outcomes[case.file] for case in cases], out)
+    failed = sum(bool(outcome.error) for outcome in outcomes.values())
+    say(f"{len(cases) - failed} of {len(cases)} recordings analysed: {table}")
+    if failed:
+        raise typer.Exit(BAD_INPUT)
