@@ -74,6 +74,10 @@ class Session:
         """Raise an event now."""
         self._take([Event(self.time_s, kind, text, duration_s)])
 
+    def tick(self) -> None:
+        """Save what waits. For a live session to call while no data comes."""
+        self._take(())
+
     def summary(self) -> dict[str, Any]:
         return summarise(self.analysis, self.history, self.time_s, live=self._live, finished=self._closed)
 
