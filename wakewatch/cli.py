@@ -9,7 +9,11 @@ import typer
 from monitor.version import __version__
 from wakewatch.commands import analyze, describe, review, sending
 from wakewatch.commands.console import reporting_bad_input
+from wakewatch.commands.evaluate import evaluate
+from wakewatch.commands.report import report
+from wakewatch.commands.start import open_start_dialog
 from wakewatch.commands.streams import streams
+from wakewatch.commands.ward import ward
 from wakewatch.commands.watching import demo, watch
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
@@ -22,6 +26,9 @@ COMMANDS = (
     sending.simulate,
     analyze.analyze,
     review.review,
+    report,
+    evaluate,
+    ward,
     describe.config,
     describe.measures,
 )
@@ -44,6 +51,8 @@ def start(
     ] = False,
 ) -> None:
     """A research monitor of waking from anaesthesia. With no command, it opens the start dialog."""
+    if context.invoked_subcommand is None:
+        open_start_dialog(context)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """`wakewatch ward`."""
 
 import math
+import os
 import time
 from collections.abc import Callable
 from contextlib import closing
@@ -27,25 +28,25 @@ def ward(
 
     if duration is not None and not duration > 0:
         raise InputError(f"--duration {duration:g} is no length of time. Give seconds above 0.")
-    if headless and screenshot:
-        raise InputError("--headless shows no window for --screenshot to save. Leave one of them out.")
     app.check_screenshot(screenshot)
     for warning in configure_network(lan, peer or ()):
         warn(warning)
+    if headless and screenshot:
+        os.environ["QT_QPA_PLATFORM"] = "offscreen"
+    headless = headless or not (screenshot or app.has_display())
     with closing(Ward()) as followed:
-        if screenshot or (not headless and app.has_display()):
-            app.application()
-            from gui.ward import WardWindow
-
-            window = WardWindow(followed)
-            app.run_window(window, screenshot, _after(duration))
-        else:
+        if headless:
             from wakewatch.terminal.screen import run_view
             from wakewatch.terminal.ward import WardView
 
             run_view(WardView(followed), _after(duration))
+        if screenshot or not headless:
+            app.application()
+            from gui.ward import WardWindow
+
+            app.run_window(WardWindow(followed), screenshot, _after(0 if headless else duration))
 
 
 def _after(seconds: float | None) -> Callable[[], bool]:
-    end = time.monotonic() + (seconds or math.inf)
+    end = time.monotonic() + (math.inf if seconds is None else seconds)
     return lambda: time.monotonic() >= end

@@ -1,0 +1,94 @@
+"""What the report's and the evaluation's plots share. They are drawn with no display."""
+
+import io
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from dsp.arrays import Floats
+from dsp.frames import Column
+from monitor.text import clock_time, printable
+
+# Okabe and Ito's hues, which stay distinct under colour blindness.
+BLUE, GREEN, ORANGE, PINK, RED, YELLOW = "#0072b2", "#00805d", "#c77c00", "#b4558c", "#d04a00", "#e8d42a"
+INK, GREY, PALE = "#1b2129", "#6b7684", "#d8dee6"
+WIDTH_IN = 7.4
+_POINTS = 1200
+_TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200, 86_400)
+_STYLE = {
+    "text.parse_math": False,  # a name may hold dollar signs
+    "font.size": 8,
+    "axes.titlesize": 8.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titlepad": 3,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 0.9,
+    "legend.frameon": False,
+    "legend.fontsize": 7.5,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    """Make and save figures inside this, so that a user's matplotlibrc changes nothing."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        yield
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=190, metadata={"Software": None})
+    return buffer.getvalue()
+
+
+def binned(values: Floats, points: int = _POINTS) -> tuple[Floats, Floats]:
+    """Times and means of at most `points` equal stretches of per-second rows. One with no value stays NaN."""
+    step = max(1, math.ceil(len(values) / points))
+    starts = np.arange(0, len(values), step)
+    if not len(values):
+        return np.zeros(0), values
+    exists = np.isfinite(values)
+    sums = np.add.reduceat(np.where(exists, values, 0), starts, dtype=np.float64)
+    with np.errstate(invalid="ignore"):
+        means = sums / np.add.reduceat(exists, starts, dtype=np.int64)
+    return (starts + 1 + np.minimum(starts + step, len(values))) / 2, means
+
+
+def draw_trend(axes: Axes, values: Floats, colour: str, points: int = _POINTS) -> None:
+    """A line with breaks where values are missing, and a dot for a value that has no neighbour."""
+    time_s, means = binned(values, points)
+    exists = np.pad(np.isfinite(means), 1)
+    alone = exists[1:-1] & ~exists[:-2] & ~exists[2:]
+    axes.plot(time_s, means, color=colour)
+    axes.plot(time_s[alone], means[alone], ".", color=colour, markersize=1.5)
+    if not exists.any():
+        axes.set_yticks([])
+        axes.text(0.5, 0.5, "no value", color=GREY, ha="center", va="center", transform=axes.transAxes)
+
+
+def time_axis(axes: Axes, start_s: float, end_s: float, ticks: int = 10) -> None:
+    end_s = max(end_s, start_s + 1)
+    step_s = next((step for step in _TICK_STEPS_S if (end_s - start_s) / step <= ticks), (end_s - start_s) / ticks)
+    axes.set_xlim(start_s, end_s)
+    axes.xaxis.set_major_locator(MultipleLocator(step_s))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda seconds, _: clock_time(seconds)))
+
+
+def time_label(end_s: float) -> str:
+    return f"Elapsed time ({'[h:]min:s' if end_s >= 3600 else 'min:s'})"
+
+
+def title_of(column: Column) -> str:
+    return printable((column.label or column.name) + (f" ({column.unit})" if column.unit else ""))

@@ -1,0 +1,66 @@
+"""`wakewatch evaluate`."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from dsp.errors import InputError
+from wakewatch.commands import options
+from wakewatch.commands.console import progress_bar, say, warn
+
+
+def _rule(name: str, metavar: str, about: str) -> Any:
+    return Option(name, metavar=metavar, help=about, rich_help_panel="Rules")
+
+
+def evaluate(
+    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Session folders, or a folder of them.")],
+    times: Annotated[Path | None, Option("--times", metavar="TABLE", help="When each case woke: case,awake_s.")] = None,
+    index: Annotated[
+        list[Path] | None,
+        Option("--index", metavar="TABLE|DIR", help="An index such as BIS: time_s,bis, a table for each case."),
+    ] = None,
+    out: Annotated[Path | None, Option("--out", metavar="DIR", help="Save JSON, CSV and a plot of each case.")] = None,
+    overwrite: options.Overwrite = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+    column: Annotated[str, _rule("--column", "NAME", "The trend for AUC, Pk and coverage.")] = "emergence_score",
+    before: Annotated[float, _rule("--before", "S", "A hit may precede the first sign of waking by this.")] = 300,
+    after: Annotated[float, _rule("--after", "S", "A hit may follow the waking by this.")] = 30,
+    asleep: Annotated[float, _rule("--asleep", "INDEX", "Anaesthetised at or below this.")] = 60,
+    aroused: Annotated[float, _rule("--aroused", "INDEX", "An alert near this or more is not false.")] = 65,
+    awake: Annotated[float, _rule("--awake", "INDEX", "Awake at or above this.")] = 80,
+) -> None:
+    """Score sessions against your times of waking, a reference index, or both."""
+    if times is None and not index:
+        raise InputError("There is nothing to score against. Give --times TABLE, --index TABLE, or both.")
+    if not (0 <= before < math.inf and 0 <= after < math.inf):
+        raise InputError(f"--before {before:g} and --after {after:g} make no window. Give seconds, 0 or more.")
+    if not -math.inf < asleep < aroused <= awake < math.inf:
+        raise InputError(f"--asleep {asleep:g}, --aroused {aroused:g} and --awake {awake:g} must rise. Set all three.")
+
+    from monitor.evaluation.tables import ReferenceTables
+
+    from monitor.evaluation.reference import Rules
+    from monitor.evaluation.results import CSV_NAME, JSON_NAME, Evaluation
+    from monitor.evaluation.sessions import find_sessions, score_sessions
+
+    rules, sessions = Rules(before, after, asleep, aroused, awake), find_sessions(folders)
+    for name in (JSON_NAME, CSV_NAME, *(f"{session}.png" for session in sessions)):
+        if out is not None and (out / name).exists() and not overwrite:
+            raise InputError(f"{out} already holds {name}. Give another folder to --out, or add --overwrite.")
+    tables = ReferenceTables(times, index or ())
+    with progress_bar("Scoring", len(sessions)) as progress:
+        evaluation = Evaluation.of(*score_sessions(sessions, tables, rules, column, progress), rules)
+    for warning in tables.warnings():
+        warn(warning)
+    if out is not None:
+        with progress_bar("Plotting", len(evaluation.cases)) as progress:
+            evaluation.save(out, progress)
+    if as_json:
+        print(evaluation.as_json())
+        return
+    for line in evaluation.lines():
+        say(line)
+    say(f"The figures and plots are in {out.absolute()}" if out else "Add --out DIR for files and a plot of each case.")
