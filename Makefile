@@ -1,0 +1,35 @@
+# Each target does its own set-up. On Windows, see the README for the same steps with pip.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench qt-libraries
+
+demo: .venv/installed qt-libraries
+	$(BIN)/wakewatch demo $(ARGS)
+
+test: .venv/installed-dev qt-libraries
+	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed-dev qt-libraries
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+qt-libraries:
+	@sh scripts/system_packages.sh qt
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wakewatch needs Python 3.11 or later: make PYTHON=python3.12")'
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || sh scripts/system_packages.sh venv
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet -e .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet -e '.[dev]'
+	@touch $@ .venv/installed
