@@ -13,7 +13,7 @@ _SPARE_WORDS = {"ex", "exg", "lfp", "dbs", "bip", "bipolar"}
 
 # These decide even beside the word EEG, as in Emotiv's `EEG.Counter`.
 _NEVER = re.compile(
-    r"[a-z]?(?:ecg|ekg|eog|emg)[a-z]?|(?:spo|sao|etco|ppg|pleth|resp|trig|accel|gyro|magneto|imped|interpolat|annot"
+    r"[a-z]{0,2}(?:ecg|ekg|eog|emg)[a-z]*|(?:spo|sao|etco|ppg|pleth|resp|trig|accel|gyro|magneto|imped|interpolat|annot"
     r"|timestamp|batter|marker|quality|valid)[a-z]*|aux|auxiliary|status|stim?|counter|mkidx|cq|eq|pow|events?|fft|psd"
 )
 # These also name places in the brain (ACC, TEMP), or stand beside the word EEG (`BIS EEG`).

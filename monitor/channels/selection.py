@@ -111,7 +111,7 @@ def _strangers(channels: Sequence[Channel], eeg: Sequence[int], unknown: Sequenc
 
 
 def _find(wanted: str, labels: Sequence[str], name: str) -> int:
-    for form in (str.strip, lambda label: label.strip().casefold(), bare):
+    for form in (str.strip, lambda label: label.strip().casefold(), bare, _stem):
         found = [index for index, label in enumerate(labels) if form(label) == form(wanted)]
         if len(found) == 1:
             return found[0]
@@ -125,6 +125,11 @@ def _find(wanted: str, labels: Sequence[str], name: str) -> int:
     raise InputError(
         f"{name} has no channel {printable(wanted)}.{hint} Give --channels some of: {listing(labels, 70)}."
     )
+
+
+def _stem(label: str) -> str:
+    """The label without a device before it or a remark after it: `BIS/EEG1` and `EEG1 (uV)` are both `eeg1`."""
+    return bare(re.sub(r"\s*[(\[].*", "", label).rpartition("/")[2])
 
 
 def _stated_factor(channel: Channel) -> float | None:

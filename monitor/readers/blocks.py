@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from dsp.errors import InputError
 from monitor.limits import MAX_MARKER_CHARACTERS, check_shape
-from monitor.source import Chunk, Gap, InputSettings, Item, Marker, Recording, SourceInfo
+from monitor.source import Chunk, Gap, Item, Marker, Recording, SourceInfo
 from monitor.text import printable
 
 Fetch = Callable[[int, int], NDArray[Any]]
@@ -84,17 +84,6 @@ def _due(markers: deque[Marker], until_s: float) -> Iterator[Marker]:
 
 def whole(n_samples: int) -> list[Stretch]:
     return [Stretch(0, n_samples, 0.0)]
-
-
-def settle_rate(name: str, stated_hz: float | None, settings: InputSettings) -> tuple[float, list[str]]:
-    """The rate of a table or array, which states it loosely if at all, so that --rate wins."""
-    if not settings.rate_hz:
-        if stated_hz is None:
-            raise InputError(f"{name} states no sampling rate. Give it with --rate HZ.")
-        return stated_hz, []
-    if stated_hz is None or math.isclose(stated_hz, settings.rate_hz, rel_tol=1e-3):
-        return settings.rate_hz, []
-    return settings.rate_hz, [f"{name} suggests {stated_hz:g} Hz, but is read at --rate {settings.rate_hz:g}."]
 
 
 @contextmanager

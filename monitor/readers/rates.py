@@ -19,7 +19,7 @@ FILTER_REACH = 10
 
 
 def common_rate(
-    name: str, channels: Sequence[Channel], rates_hz: Sequence[float], settings: InputSettings
+    name: str, channels: Sequence[Channel], rates_hz: Sequence[float], settings: InputSettings, resamples: bool = True
 ) -> tuple[float, dict[int, Channel], list[str]]:
     """The rate to read a file at, the channels to keep by their place, and warnings.
 
@@ -35,6 +35,7 @@ def common_rate(
         check_shape(f"{labels[index]} of {name}", 1, rates_hz[index])
     rate_hz = min(usable) if settings.channels else min(usable, key=lambda rate: (-usable[rate], rate))
     converted = [i for i in eeg if rates_hz[i] != rate_hz and min(rate_hz, RATE_HZ) <= rates_hz[i] <= MAX_RATE_HZ]
+    converted = converted if resamples else []
     kept = sorted(converted + [index for index, rate in enumerate(rates_hz) if rate == rate_hz])
     warnings = []
     if converted:

@@ -16,6 +16,7 @@ from monitor.source import Channel, Marker, Recording, SourceInfo
 
 _FIFF_VOLTS = 107
 _SKIPPED = "BAD_ACQ_SKIP"
+_JOINS = ("boundary", "BAD boundary", "EDGE boundary", "New Segment/")
 
 
 def recording_from_raw(raw: Any) -> Recording:
@@ -68,6 +69,15 @@ def wrap_raw(
     breaks = [(round(skip.time * rate_hz), round(skip.duration_s * rate_hz), 0.0) for skip in skipped]
     pauses = list(pauses)
     breaks += [(sample, 0, paused_s) for sample, paused_s in pauses]
+    timed = {sample + near for sample, _ in pauses for near in (-1, 0, 1)}
+    joins = {round(marker.time * rate_hz) for marker in markers if marker.text in _JOINS} - timed
+    if joins := {sample for sample in joins if 1 < sample < raw.n_times - 1}:
+        # A gap of one sample keeps the time axis, and keeps every window from reaching across the join.
+        breaks += [(sample, 1, 0.0) for sample in joins]
+        warnings.append(
+            f"{name} is joined from {len(joins) + 1} pieces, first at {min(joins) / rate_hz:.1f} s. "
+            "The time between them is unknown, and is not counted."
+        )
     moved = [_after_pauses(marker, pauses, rate_hz) for marker in markers if marker.text != _SKIPPED]
     info = SourceInfo(name, rate_hz, tuple(channels), path=path)
     return BlockRecording(info, fetch, _stretches(int(raw.n_times), rate_hz, breaks), moved, warnings)
