@@ -1,0 +1,119 @@
+"""A slow or failing part holds up no other."""
+
+import errno
+import os
+import threading
+
+import pytest
+
+from monitor.live import recorder, worker
+from monitor.session.history import Status
+from monitor.session.session import Session
+from monitor.xdf import XdfWriter
+from tests.support.live import (
+    alarm_keys,
+    assert_analysis_repeats,
+    assert_recorded,
+    delivered,
+    eeg,
+    events,
+    raw_streams,
+    trends,
+    watching,
+)
+from tests.support.plain_outlet import PlainOutlet
+from tests.support.running import wait_until
+
+
+@pytest.fixture
+def gate():
+    return threading.Event()
+
+
+def analysed_s(live):
+    return live.history.latest.time_s if live.history.latest else 0
+
+
+def test_slow_dsp_says_so_and_catches_up_while_recording_goes_on(tmp_path, monkeypatch, gate):
+    monkeypatch.setattr(worker, "BEHIND_S", 0.5)
+    out, samples = tmp_path / "live", eeg(10)
+    with PlainOutlet() as outlet, watching(outlet, out, listener=lambda _: gate.wait(60)) as live:
+        for part in (samples[:500], samples[500:]):
+            outlet.push(part)
+            delivered(live, outlet)
+        wait_until(lambda: "behind" in alarm_keys(live) and (out / "raw.xdf").stat().st_size > samples.nbytes)
+        assert live.history.stale
+        gate.set()
+        wait_until(lambda: analysed_s(live) == 10 and "behind" not in alarm_keys(live))
+    assert any("behind" in event.text for event in events(live, "warning"))
+    assert_recorded(raw_streams(out)[0], outlet)
+    assert_analysis_repeats(out)
+
+
+def test_past_its_buffer_dsp_skips_to_the_present_and_the_recording_is_whole(tmp_path, monkeypatch, gate):
+    monkeypatch.setattr(worker, "BACKLOG_BYTES", 50_000)
+    with PlainOutlet() as outlet, watching(outlet, tmp_path, listener=lambda _: gate.wait(60)) as live:
+        for seed in range(8):
+            outlet.push(eeg(5, seed=seed))
+            delivered(live, outlet)
+            wait_until(lambda: analysed_s(live))
+        gate.set()
+    assert any("skips" in event.text for event in events(live, "warning"))
+    assert events(live, "gap")
+    assert len(trends(tmp_path)) == 40
+    assert_recorded(raw_streams(tmp_path)[0], outlet)
+
+
+def test_a_hanging_disk_holds_up_neither_acquisition_nor_dsp(tmp_path, monkeypatch, gate):
+    for name in ("sync", "write_samples"):
+        method = getattr(XdfWriter, name)
+        monkeypatch.setattr(XdfWriter, name, lambda *given, method=method: gate.wait(60) and method(*given))
+    with PlainOutlet() as outlet, watching(outlet, tmp_path) as live:
+        outlet.push(eeg(10))
+        wait_until(lambda: analysed_s(live) == 10, timeout_s=50)
+        gate.set()
+    assert_recorded(raw_streams(tmp_path)[0], outlet)
+
+
+@pytest.mark.parametrize("freed", [True, False])
+def test_a_full_disk_raises_an_alarm_and_monitoring_goes_on(tmp_path, monkeypatch, freed):
+    drain, full = XdfWriter._drain, threading.Event()
+
+    def failing(writer):
+        if full.is_set():
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        drain(writer)
+
+    monkeypatch.setattr(XdfWriter, "_drain", failing)
+    monkeypatch.setattr(recorder, "_MENDED_S", 0)
+    with PlainOutlet() as outlet, watching(outlet, tmp_path) as live:
+        full.set()
+        outlet.push(eeg(10))
+        wait_until(lambda: "recording" in alarm_keys(live) and analysed_s(live) == 10)
+        if freed:
+            full.clear()
+            wait_until(lambda: "recording" not in alarm_keys(live))
+    assert any("raw.xdf" in event.text for event in events(live, "warning"))
+    assert len(live.failures) == (0 if freed else 1)
+    if freed:
+        assert_recorded(raw_streams(tmp_path)[0], outlet)
+
+
+def test_recording_outlives_a_failed_analysis(tmp_path, monkeypatch):
+    monkeypatch.setattr(Session, "feed", lambda *_: 1 / 0)
+    with PlainOutlet() as outlet, watching(outlet, tmp_path) as live:
+        outlet.push(eeg(1))
+        wait_until(lambda: "analysis" in alarm_keys(live))
+        outlet.push(eeg(5))
+        delivered(live, outlet)
+        assert live.history.status != Status.LIVE
+    assert "ZeroDivisionError" in live.failures[0]
+    assert_recorded(raw_streams(tmp_path)[0], outlet)
+
+
+def test_the_duration_is_exact_across_a_gap_however_fast_samples_come(tmp_path):
+    with PlainOutlet() as outlet, watching(outlet, tmp_path, duration_s=15) as live:
+        outlet.push(eeg(10))
+        outlet.push(eeg(30), start=1100)
+        assert live.finished.wait(60)
+    assert trends(tmp_path).time_s.tolist() == list(range(1, 16))
