@@ -12,6 +12,8 @@ from monitor.source import Marker
 BEFORE_START_S = 60.0
 AHEAD_S = 600.0
 """A marker may overtake the samples that wait in a buffer, but by no more than this."""
+OUTDATED_S = 2.0
+"""A clock that the samples have left must fit a marker better by this much."""
 DAY_S = 86_400.0
 CLOCKS_KEPT = 8
 
@@ -54,6 +56,11 @@ class MarkerPlacer:
         self._waiting.append(_Waiting(marker, samples_before))
 
     def change_clock(self) -> None:
+        self._new_clock = True
+
+    def forget_clocks(self) -> None:
+        """The stamps say nothing of time, so markers go where they arrive."""
+        self._clocks.clear()
         self._new_clock = True
 
     def add_piece(
@@ -105,8 +112,12 @@ class MarkerPlacer:
         """None if the marker is on no clock that the samples have used. Of several, the nearest to its arrival wins."""
         if not self._clocks or not math.isfinite(waiting.marker.time):
             return None
-        times = (clock.time_of(waiting.marker.time) for clock in self._clocks)
-        time_s = min(times, key=lambda time: abs(time - arrived_s))
+        readings = []
+        for clock in self._clocks:
+            time_s = clock.time_of(waiting.marker.time)
+            outdated = clock is not self._clocks[-1] and time_s > clock.ends_s[-1]
+            readings.append((abs(time_s - arrived_s) + outdated * OUTDATED_S, time_s))
+        _, time_s = min(readings)
         # Before the first sample and after the last, the moment of arrival is unknown.
         earliest = -DAY_S if waiting.samples_before == 0 else -BEFORE_START_S
         reach = DAY_S if waiting.samples_before == 0 or waiting.arrived_s is None else AHEAD_S

@@ -39,9 +39,19 @@ class RateMeter:
 
     @property
     def measured_hz(self) -> float | None:
-        if not self._blocks or self.pace is Pace.COUNTED:
+        if self.pace is Pace.COUNTED or self._total_gain <= -self._blocks or not self._blocks:
             return None
         return self._rate_of(self._total_gain / self._blocks)
+
+    @property
+    def stands_still(self) -> bool:
+        return self.pace is Pace.COUNTED and self.scale == 1
+
+    @property
+    def wander(self) -> float:
+        """How far the gain of one block strays from the drift, but for the odd one."""
+        strays = sorted(abs(gain - (self.drift or 0.0)) for gain in self._gains)
+        return strays[(len(strays) - 1) * 3 // 4] if strays else 0.0
 
     @property
     def missing_s(self) -> float:
@@ -73,9 +83,8 @@ class RateMeter:
         pace = self._pace_of(gain)
         if pace is self.pace:
             return None
-        if pace is not Pace.OFF:
-            self._gains.clear()
-            self.drift = None
+        self._gains.clear()
+        self.drift = None
         self.pace, self.scale, self._needed = pace, _scale_of(gain) or 1.0, RECENT_BLOCKS
         self._recent.clear()
         self._total_gain, self._blocks = 0.0, 0
@@ -83,11 +92,12 @@ class RateMeter:
             return f"The timestamps agree with the declared rate of {self._rate_hz:g} Hz again."
         if pace is Pace.OFF:
             self._floor_at_onset = floor_before
+            measured = f"about {self._rate_of(gain):.0f} Hz" if gain > -1 else "negative"
             return (
-                f"The measured rate is about {self._rate_of(gain):.0f} Hz, not the declared {self._rate_hz:g} Hz. "
+                f"The measured rate is {measured}, not the declared {self._rate_hz:g} Hz. "
                 "Samples are missing or the declared rate is wrong, so values are blank. Check the amplifier's link."
             )
-        fault = f"are on a wrong scale, {self.scale:g} to the second" if self.scale != 1 else "stand still"
+        fault = "stand still" if self.stands_still else f"are on a wrong scale, {self.scale:g} to the second"
         return f"The timestamps {fault}. Time is counted in samples, and gaps cannot be seen."
 
     def _mild_warning(self) -> str | None:

@@ -43,14 +43,27 @@ class Verdict:
     """The lag before the step."""
 
 
+@dataclass(frozen=True)
+class Habits:
+    """What the last seconds have shown of this sender, all in seconds."""
+
+    jitter: float = 0.0
+    """The largest step of a usual second."""
+    drift: float | None = None
+    """The lag gained in a second."""
+    wander: float = 0.0
+    """How far the floor of one second usually strays from that drift."""
+
+
 class StepJudge:
     def __init__(self, rate_hz: float, settings: ClockSettings) -> None:
         self._rate_hz, self._settings = rate_hz, settings
         self._part = max(1, round(PART_S * rate_hz))
         self.window = self._part * round(settings.confirm_s / PART_S)
+        self._start = 0  # how far the step under judgement is known to be still catching up
 
     def suspects(self, steps: Floats, jitter: float, overlook: float) -> list[int]:
-        """Which steps of the lag need a verdict. `jitter` is the largest step of a usual second."""
+        """Which steps of the lag need a verdict. Those up to `overlook` do not."""
         sizes, period = np.abs(steps), 1 / self._rate_hz
         large = max(0.75 * self._settings.min_gap_s, 1.5 * jitter, overlook)
         least = max(0.5 * period, overlook) if jitter < EVEN * period else large
@@ -59,59 +72,61 @@ class StepJudge:
         whole = (steps > least) & (np.abs(steps - np.round(steps / period) * period) <= self._slack(sizes, jitter))
         return [int(index) for index in np.flatnonzero((sizes > large) | whole)]
 
-    def judge(self, before: Floats, after: Floats, drift: float | None, ended: bool) -> Verdict | None:
+    def judge(self, before: Floats, after: Floats, habits: Habits, ended: bool) -> Verdict | None:
         """The cause of the step between two runs of lags, or None while it takes more samples to tell.
 
         The verdict rests on the shortest start of `after` that settles it, so it is the same for any chunking.
         """
-        step = float(after[0] - before[-1])
-        if excursion := self._excursion(before, after[: self.window], step, drift or 0.0):
+        step, drift = float(after[0] - before[-1]), habits.drift or 0.0
+        if not self._start and (excursion := self._excursion(before, after[: self.window], step, drift)):
             return excursion
-        start = 0
-        while True:
-            if len(after) < start + self.window and not ended:
-                return None
-            floors = self._floors(after[start : start + self.window])
-            if not self._catching_up(floors, before, step) or start > MAX_CATCH_UP_S * self._rate_hz:
-                break
-            if ended and len(after) <= start + self.window:
+        while len(after) >= self._start + self.window or ended:
+            start, stop = self._start, self._start + self.window
+            if step < 0 or start > MAX_CATCH_UP_S * self._rate_hz or not self._falls(before, after[start:stop], drift):
+                self._start = 0
+                return self._lasting(before, after[:stop], start, habits)
+            if len(after) < stop + self._part and ended:
+                self._start = 0
                 return Verdict(Cause.JITTER, abs(step))
-            start += self._part
-        return self._lasting(before, after[: start + self.window], start, drift)
+            self._start += self._part
+        return None
 
     def _excursion(self, before: Floats, after: Floats, step: float, drift: float) -> Verdict | None:
         past, ahead = self._level(before, after, drift)
         floor = float(past.min())
         near = min(0.5 * self._settings.min_gap_s, 0.5 * abs(step))
         back = ahead <= floor + near if step > 0 else ahead >= floor - near
-        if not back.any():
-            return None
-        first = int(back.argmax())
-        return Verdict(Cause.EXCURSION, astray=first, floor=floor)
+        return Verdict(Cause.EXCURSION, astray=int(back.argmax()), floor=floor) if back.any() else None
 
-    def _catching_up(self, floors: Floats, before: Floats, step: float) -> bool:
-        """Whether the lag is still above its old floor, and falling as it does when a backlog is sent."""
-        falling = floors[0] - floors[len(floors) // 2 :].min() > 0.2 * PART_S * (len(floors) - 1)
-        return bool(step > 0 and falling and floors[0] > before.min() + self._settings.min_gap_s)
+    def _falls(self, before: Floats, window: Floats, drift: float) -> bool:
+        """Whether the lag is above its old floor and still falling, as it does while a sender catches up."""
+        floors, least = self._floors(self._level(before, window, drift)[1]), self._settings.min_gap_s
+        return bool(floors[0] - floors[len(floors) // 2 :].min() > 2 * least and floors[0] > before.min() + least)
 
-    def _lasting(self, before: Floats, after: Floats, start: int, drift: float | None) -> Verdict:
-        settings, step = self._settings, float(after[0] - before[-1])
+    def _lasting(self, before: Floats, after: Floats, start: int, habits: Habits) -> Verdict:
+        """The verdict on a step that was not taken back at once. From `start` on, the lag after it is steady."""
+        settings, step, period = self._settings, float(after[0] - before[-1]), 1 / self._rate_hz
         earlier, later = np.diff(self._floors(before[::-1])[::-1]), np.diff(self._floors(after[start:]))
+        drift = habits.drift
         if drift is None:
             moves = np.concatenate([earlier, later])
             drift = float(np.median(moves)) * self._rate_hz / self._part if len(moves) > 2 else 0.0
         past, ahead = self._level(before, after, drift)
         floor = float(past.min())
         shift = float(ahead[start:].min()) - floor
-        # Two more gaps may follow closely, but a floor that fell of late can only have been jitter.
-        wander = max(_third_largest(later), _third_largest(earlier), -0.5 * float(earlier.min(initial=0.0)))
+
         unevenness = max(_third_largest(np.diff(after)), _third_largest(np.diff(before)))
-        period = 1 / self._rate_hz
-        whole = abs(shift - round(shift / period) * period) <= 2 * self._slack(abs(shift), unevenness)
-        least = 0.5 * period if unevenness < EVEN * period and whole and shift > 0 else settings.min_gap_s
-        least = max(least, 0.5 * period, MARGIN * wander)
+        is_even = max(unevenness, habits.jitter) < EVEN * period
+        is_whole = abs(shift - round(shift / period) * period) <= 2 * self._slack(abs(shift), unevenness)
+        # Two more gaps may follow closely, but a floor that fell of late can only have been jitter.
+        wander = max(_third_largest(later), _third_largest(earlier), -0.5 * earlier.min(initial=0.0), habits.wander)
+        if len(after) < self.window:
+            wander = max(wander, habits.jitter)  # the stream ended before it could catch up
+        least = max(0.0 if is_even and is_whole and shift > 0 else settings.min_gap_s, 0.5 * period, MARGIN * wander)
 
         if abs(shift) > least and shift * step > 0:
+            if not is_even and 0 < shift < PART_S and self._rises_again(ahead[start:], floor + 2 * shift):
+                return Verdict(Cause.JITTER)  # a late packet just before a gap, which will take this shift in
             astray = self._late(ahead, floor + shift) if start else 0
             return Verdict(Cause.GAP if 0 < shift <= settings.max_gap_s else Cause.CLOCK, shift, astray, floor)
         if start and abs(shift) <= least:
@@ -120,6 +135,9 @@ class StepJudge:
         if gained / (1 + abs(gained)) > settings.rate_blank_pct / 100 and -later.min() < later.sum() / 8:
             return Verdict(Cause.RATE, gained, floor=floor)
         return Verdict(Cause.JITTER, min(max(abs(step), unevenness), max(least, settings.min_gap_s)))
+
+    def _rises_again(self, ahead: Floats, level: float) -> bool:
+        return len(ahead) > self._part and bool(ahead[self._part :].min() > level)
 
     def _late(self, ahead: Floats, floor: float) -> int:
         return int((ahead <= floor + 0.5 * self._settings.min_gap_s).argmax())

@@ -14,7 +14,7 @@ from monitor.timeline.lags import LagQueue
 from monitor.timeline.markers import MarkerPlacer
 from monitor.timeline.rate import Pace, RateMeter
 from monitor.timeline.settings import ClockSettings
-from monitor.timeline.steps import Cause, StepJudge, Verdict
+from monitor.timeline.steps import Cause, Habits, StepJudge, Verdict
 
 JITTER_BLOCKS = 9
 SHORT_GAP_S = 1.0
@@ -57,7 +57,8 @@ class Timeline:
         self._overlook, self._overlook_until = 0.0, 0
 
         self._largest_steps: deque[float] = deque(maxlen=JITTER_BLOCKS)
-        self._jitter = self._largest_step = self._short_gaps_s = 0.0
+        self._habits = Habits()
+        self._largest_step = self._short_gaps_s = 0.0
         self._clock_warned_s = -np.inf
 
     @property
@@ -119,7 +120,7 @@ class Timeline:
                 self._pass(lags[:count], steps[:count])
                 continue
             before = self._history[self._cursor - min(self._n_passed, self._judge.window) : self._cursor]
-            verdict = self._judge.judge(before + self._shift, self._queue.lags, self._meter.drift, ended)
+            verdict = self._judge.judge(before + self._shift, self._queue.lags, self._habits, ended)
             if verdict is None:
                 return
             self._follow(verdict)
@@ -136,7 +137,7 @@ class Timeline:
         overlook = self._overlook if self._n_passed < self._overlook_until else 0.0
         if self._meter.pace is Pace.OFF:
             overlook = max(overlook, SHORT_GAP_S)
-        return self._judge.suspects(steps, self._jitter, overlook)
+        return self._judge.suspects(steps, self._habits.jitter, overlook)
 
     def _follow(self, verdict: Verdict) -> None:
         """Act on the verdict on the step before the next sample."""
@@ -200,9 +201,9 @@ class Timeline:
     def _close_block(self) -> None:
         self._close_piece()
         self._largest_steps.append(self._largest_step)
-        self._jitter = median_low(self._largest_steps)
         pace, floor = self._meter.pace, float(self._history[-self._block :].min())
         self._follow_pace(pace, self._meter.add_block(floor, self._short_gaps_s))
+        self._habits = Habits(median_low(self._largest_steps or [0.0]), self._meter.drift, self._meter.wander)
         self._largest_step = self._short_gaps_s = 0.0
         self._history[: -self._block] = self._history[self._block :]
 
@@ -213,7 +214,9 @@ class Timeline:
             return
         self._piece_start = self._n_passed
         stamps = None
-        if queue.origin is not None and queue.first_usable is not None and queue.first_usable < samples.stop:
+        if self._meter.stands_still:
+            self._markers.forget_clocks()
+        elif queue.origin is not None and queue.first_usable is not None and queue.first_usable < samples.stop:
             start = self._judge.window + samples.start % self._block
             first, last = _line(self._history[start : start + len(samples)])
             origin = queue.origin + self._shift
