@@ -10,6 +10,7 @@ from monitor.version import __version__
 from wakewatch.commands import analyze, describe, review, sending
 from wakewatch.commands.console import reporting_bad_input
 from wakewatch.commands.evaluate import evaluate
+from wakewatch.commands.export import export
 from wakewatch.commands.report import report
 from wakewatch.commands.start import open_start_dialog
 from wakewatch.commands.streams import streams
@@ -27,6 +28,7 @@ COMMANDS = (
     analyze.analyze,
     review.review,
     report,
+    export,
     evaluate,
     ward,
     describe.config,

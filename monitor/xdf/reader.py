@@ -62,7 +62,7 @@ class XdfFile:
         self.recorder = ""
         self.warnings: list[str] = []
         self._path = self._plain(path)
-        self._size = self._path.stat().st_size
+        self.size = self._path.stat().st_size
         self._damaged: set[int] = set()
         self._cut_bytes = 0
         self._survey()
@@ -119,9 +119,9 @@ class XdfFile:
     def _chunks(self, position: int) -> Iterator[tuple[int, int, int, bytes]]:
         """Each whole chunk's position, tag, stream (-1 if it has none) and content."""
         with self._path.open("rb", buffering=_BUFFER_BYTES) as file:
-            while position < self._size:
+            while position < self.size:
                 file.seek(position)
-                if head := _head(file.read(15), self._size - position):
+                if head := _head(file.read(15), self.size - position):
                     tag, id_, first, stop = head
                     file.seek(position + first)
                     content = file.read(stop - first)
@@ -129,9 +129,9 @@ class XdfFile:
                         yield position, tag, id_, content
                         position += stop
                         continue
-                resumed = _after_boundary(file, position, self._size)
+                resumed = _after_boundary(file, position, self.size)
                 if resumed is None:
-                    self._cut_bytes = self._size - position
+                    self._cut_bytes = self.size - position
                     return
                 self._damaged.add(position)
                 position = resumed
