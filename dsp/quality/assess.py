@@ -1,0 +1,46 @@
+"""Judges each second of each channel, from that second and the ones before it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Ints, Mask
+from dsp.frames import Event
+from dsp.quality.episodes import Episodes
+from dsp.quality.judge import FLAT, MAINS, REJECTED, Limits, judge, new_memory
+from dsp.quality.levels import hum_basis
+from dsp.quality.settings import QualitySettings
+from dsp.signal.resample import Second
+
+_HUM_COST = 0.2
+
+
+class Assessment(NamedTuple):
+    artefacts: Ints
+    """`Artefact` flags for each channel."""
+    good: Mask
+    quality: float
+    """The share of channels that are good; one that carries hum counts 0.8."""
+    events: tuple[Event, ...] = ()
+
+
+class SignalQuality:
+    """Muscle and moderate hum are marked and kept. Every other artefact rules its second out."""
+
+    def __init__(self, settings: QualitySettings, channels: Sequence[str]) -> None:
+        self._limits = Limits(*(float(getattr(settings, name)) for name in Limits._fields))
+        self._memory = new_memory(len(channels))
+        self._episodes = Episodes(channels, settings.episode_gap_s)
+
+    def assess(self, second: Second, mains_hz: int) -> Assessment:
+        basis = hum_basis(mains_hz)
+        flags = judge(second.raw, second.signal, second.lowest, second.highest, basis, self._limits, self._memory)
+        flags[second.flat & (flags < REJECTED)] = FLAT | REJECTED
+        good = flags < REJECTED
+        if not flags.any():
+            return Assessment(flags, good, 1.0, tuple(self._episodes.update(second.time_s, None)))
+        artefacts = flags & ~REJECTED
+        quality = (np.count_nonzero(good) - _HUM_COST * np.count_nonzero(artefacts[good] & MAINS)) / len(good)
+        told = None if second.missing.all() else artefacts  # a gap has its own event
+        return Assessment(artefacts, good, quality, tuple(self._episodes.update(second.time_s, told)))
