@@ -79,9 +79,10 @@ class Reference:
         if self.index is not None:
             return self.index.at(time_s) >= rules.awake_index
         awake = np.zeros(len(time_s), bool)
+        last_s = max((e.first_sign_s if e.awake_s is None else e.awake_s for e in self.episodes), default=0)
         for waking in self.wakings:
             # Nobody knows when a second induction took hold, so only the last waking lasts.
-            is_last = all(episode.asleep_s <= waking.awake_s for episode in self.episodes)
+            is_last = waking.awake_s == last_s
             awake |= (time_s >= waking.awake_s) & (is_last | (time_s <= waking.awake_s + rules.after_s))
         return awake
 

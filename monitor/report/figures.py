@@ -72,22 +72,26 @@ def shift_close_up(history: History, shift: Shift) -> Figure:
 
 
 def other_trends(history: History) -> list[Figure]:
-    """Every column that no other picture shows, a user's own too."""
+    """Every column that has values and is in no other picture, a user's own too."""
     shown = {*CORE, *SIGNAL, "emergence_score"}
-    columns = [c for c in history.columns if c.name not in shown and not c.name.startswith("driver_")]
+    with_values = {name for name, values in history.trends().values.items() if np.isfinite(values).any()}
+    columns = [c for c in history.columns if c.name in with_values - shown and not c.name.startswith("driver_")]
     starts = range(0, len(columns), _PANELS_A_PICTURE)
     return [_grid(history, columns[start : start + _PANELS_A_PICTURE]) for start in starts]
 
 
 def _grid(history: History, columns: Sequence[Column]) -> Figure:
     n_rows, trends = math.ceil(len(columns) / 3), history.trends()
-    figure = Figure((plotting.WIDTH_IN, 0.25 + 0.98 * n_rows), layout="constrained")
+    height_in = 0.25 + 0.98 * n_rows
+    figure = Figure((plotting.WIDTH_IN, height_in))
+    figure.subplots_adjust(0.065, 0.45 / height_in, 0.97, 1 - 0.2 / height_in, wspace=0.27, hspace=0.75)
     for place, column in enumerate(columns, 1):
         axes = figure.add_subplot(n_rows, 3, place)
         draw_trend(axes, trends.values[column.name], INK, 300)
         plotting.time_axis(axes, 0, len(trends.time_s), ticks=4)
-        axes.set_title(plotting.title_of(column), fontsize=7.5)
+        axes.set_title(plotting.title_of(column), fontsize=7.5, y=1)
         axes.tick_params(labelsize=7)
+        axes.yaxis.set_major_formatter("{x:g}")
     figure.supxlabel(plotting.time_label(len(trends.time_s)), fontsize=8)
     return figure
 
@@ -99,7 +103,7 @@ def _stack(history: History, heights_in: dict[str, float]) -> tuple[Figure, dict
     figure, panels = Figure((plotting.WIDTH_IN, total_in)), {}
     for name, height_in in heights_in.items():
         top_in -= title_in + height_in
-        axes = panels[name] = figure.add_axes((0.075, top_in / total_in, 0.84, height_in / total_in))
+        axes = panels[name] = figure.add_axes((0.065, top_in / total_in, 0.835, height_in / total_in))
         plotting.time_axis(axes, 0, end_s)
         axes.tick_params(labelbottom=False)
         _draw_events(axes, history, numbered=len(panels) == 1)

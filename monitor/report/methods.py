@@ -4,6 +4,8 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from dsp.arrays import RATE_HZ
 from dsp.measure import Measure
 from dsp.measures import MEASURES
@@ -70,7 +72,7 @@ def settings_lines(tables: Mapping[str, Any], within: str = "") -> Iterator[tupl
 
 def _measures_run(session: StoredSession) -> list[type[Measure]]:
     values = session.history.trends().values
-    return [measure for measure in MEASURES if measure.columns[0].name in values]
+    return [measure for measure in MEASURES if any(np.isfinite(values.get(c.name, ())).any() for c in measure.columns)]
 
 
 def _cited(measure: type[Measure]) -> str:

@@ -61,7 +61,7 @@ def run_view(view: View, is_over: Callable[[], bool]) -> None:
 
 def _draw(view: View, is_over: Callable[[], bool], console: Console) -> None:
     drawn_at = 0.0
-    with keyboard() as keys, Live(console=console, auto_refresh=False, vertical_overflow="crop") as live:
+    with keyboard() as keys, Live(console=console, auto_refresh=False, screen=True) as live:
         while True:
             over, typed = is_over(), keys() if keys else ""
             for key in typed:
@@ -70,10 +70,11 @@ def _draw(view: View, is_over: Callable[[], bool], console: Console) -> None:
                 live.update(view.picture(console.width, console.height - 1), refresh=True)
                 drawn_at = time.monotonic()
             if over:
-                return
+                break
             if view.rings():
                 console.bell()
             time.sleep(TICK_S)
+    console.print(view.picture(console.width, console.height - 2))  # the last picture stays
 
 
 def _log(view: View, is_over: Callable[[], bool]) -> None:
