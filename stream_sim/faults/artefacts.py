@@ -81,7 +81,7 @@ class Artefact:
         def spoil(eeg: Floats, since_s: Floats) -> Floats:
             count = len(since_s)
             noise = arc.take(count) * np.exp(0.4 * flicker.take(count) - 0.16) + 0.3 * heave.take(count)
-            return eeg + self._size * self._pickup * noise
+            return np.asarray(eeg + self._size * self._pickup * noise)
 
         return spoil
 

@@ -48,7 +48,7 @@ def _hold(fault: Fault, release: Callable[[Piece], Floats]) -> Stage:
 def stall(fault: Fault) -> Stage:
     def release(piece: Piece) -> Floats:
         repeats = fault.phase(piece.times())[0] - 1
-        return fault.start_s + fault.length_s + repeats * np.nan_to_num(fault.every_s, posinf=0.0)
+        return np.asarray(fault.start_s + fault.length_s + repeats * np.nan_to_num(fault.every_s, posinf=0.0))
 
     return _hold(fault, release)
 

@@ -28,8 +28,8 @@ class State(NamedTuple):
     muscle: float
 
 
-ANAESTHETISED = State(ANAESTHETIC_DRIVE, rhythm=8.0, slow=7.0, theta=7.0, background=2.5, posterior_alpha=0, muscle=0)
-WOKEN = State(0.0, rhythm=4.8, slow=5.0, theta=1.0, background=6.0, posterior_alpha=2.0, muscle=6.0)
+ANAESTHETISED = State(ANAESTHETIC_DRIVE, rhythm=7.2, slow=8.0, theta=7.0, background=2.5, posterior_alpha=0, muscle=0)
+WOKEN = State(0.0, rhythm=4.6, slow=5.6, theta=1.0, background=6.0, posterior_alpha=2.0, muscle=6.0)
 # The drive stays as it was: the rhythm fades without ever speeding up.
 STARTLED = ANAESTHETISED._replace(rhythm=0.0, slow=4.5, theta=1.0, background=7.0, posterior_alpha=2.0, muscle=8.0)
 EYES_OPEN = WOKEN._replace(rhythm=2.5, slow=4.0, posterior_alpha=3.0)

@@ -14,11 +14,6 @@ from tests.stream_sim.receiving import Client, Listed, markers_of, samples_of, u
 from tests.support.running import wait_until
 
 
-@pytest.fixture(autouse=True)
-def _no_lingering(monkeypatch):
-    monkeypatch.setattr(sender, "_DRAIN_S", 0.0)
-
-
 def counting(seconds, *others, rate_hz=100, dtype=np.float32, channel=None):
     samples = np.arange(seconds * rate_hz).astype(dtype)[:, None]
     info = SourceInfo(unique_name(), rate_hz, (channel or Channel("Fz", "EEG", "uV"),))
