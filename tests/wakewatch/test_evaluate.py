@@ -1,0 +1,77 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.image import imread
+from sklearn.metrics import roc_auc_score
+
+from dsp.frames import Column, Event
+from dsp.shift.sigmoid import Shift
+from tests.support.folders import plant_session
+from tests.support.running import invoke
+
+TIME_S = np.arange(1, 2101)
+BIS = np.where(TIME_S <= 1800, 40, 90)
+SCORES = [np.round(0.3 * (BIS > 80) + 0.7 * np.random.default_rng(seed).random(2100), 3) for seed in (1, 2)]
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """The first patient is caught 60 s early, after a shift. The second has a stray shift, a false alert and a miss."""
+    study = tmp_path_factory.mktemp("study")
+    shift = Shift(10, 18, 1600, 0.02, 1.8, 90, 1550, 1640, (1000, 1900), True, 50, raised_s=1900)
+    column = Column("emergence_score", "Score $x$")
+    plant_session(
+        study / "runs/=case01", {column: SCORES[0]}, [Event(1741, "emergence"), Event(1900, "shift")], [shift]
+    )
+    plant_session(study / "runs/case02", {column: SCORES[1]}, [Event(500, "shift"), Event(600, "emergence")])
+    (study / "times.csv").write_text("case,awake_s\n1,1801\n2,1801\n3,99\n")
+    for name in ("case01", "case02"):
+        pd.DataFrame({"time_s": TIME_S[::5], "bis": BIS[::5]}).to_csv(study / f"{name}_bis.csv", index=False)
+    return study
+
+
+def test_sessions_are_scored_into_files_and_plots(study, tmp_path):
+    arguments = ("evaluate", study / "runs", "--times", study / "times.csv", "--index", study, "--out", tmp_path)
+    result = invoke(*arguments)
+    assert result.exit_code == 0
+    assert "times.csv has cases with no session here: 3." in result.stderr
+    assert "Emergences caught 50 % 0 to 100 % 1 of 2" in " ".join(result.stdout.split())
+    figures = json.loads((tmp_path / "evaluation.json").read_text())["figures"]
+    auc = roc_auc_score(np.tile(BIS, 2) > 80, np.concatenate(SCORES))
+    assert {name: figure["value"] for name, figure in figures.items()} == pytest.approx(
+        {"caught": 0.5, "median_lead_s": 60, "false_alerts_per_h": 1, "auc": auc, "pk": auc}
+        | {"coverage": 1, "shifts_per_h": 1, "with_shift": 0.5}
+    )
+    cases = pd.read_csv(tmp_path / "cases.csv")
+    assert cases[["case", "hits", "false_alerts"]].to_numpy().tolist() == [["'=case01", 1, 0], ["case02", 0, 1]]
+    assert imread(tmp_path / "case02.png").std() > 0.1
+    again = invoke(*arguments)
+    assert (again.exit_code, "--overwrite" in again.stderr) == (2, True)
+
+
+def test_one_session_needs_only_a_time(study, tmp_path):
+    (tmp_path / "woke.csv").write_text("awake_s\n1801\n")
+    result = invoke("evaluate", study / "runs/=case01", "--times", tmp_path / "woke.csv", "--json", "--before", 30)
+    [case] = json.loads(result.stdout)["cases"]
+    assert (case["hits"], case["lead_s"], case["false_alerts_s"]) == (0, None, [1741])
+
+
+@pytest.mark.parametrize(
+    ("flags", "table", "cause"),
+    [
+        ((), "", "--times TABLE"),
+        (("--times", "nowhere.csv"), "", "nowhere.csv cannot be read"),
+        (("--column", "lz", "--times"), "case,awake_s\n1,5\n", "has no column lz"),
+        (("--asleep", 90, "--times"), "case,awake_s\n1,5\n", "must rise"),
+        (("--times",), "case,awake_s\nAnna,5\n", "No session has a reference"),
+        (("--times",), "awake_s\n5\n", "Add a column `case`"),
+        (("--times",), "case,awake_s\n1,14:35:00\n", "far past the end"),
+        (("--index",), "case,time,bis\n1,1700000000,40\n", "no reading within"),
+    ],
+)
+def test_bad_input_names_its_cause(study, tmp_path, flags, table, cause):
+    (tmp_path / "table.csv").write_text(table)
+    result = invoke("evaluate", study / "runs", *flags, *([tmp_path / "table.csv"] if table else []))
+    assert (result.exit_code, cause in result.stderr) == (2, True), result.stderr
