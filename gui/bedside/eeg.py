@@ -34,12 +34,13 @@ def frontal_first(channels: tuple[Channel, ...]) -> list[int]:
 class EegPlot(Plot):
     """Shows `n_lanes` of the channels at a time, in the given order."""
 
-    def __init__(self, order: list[int], n_lanes: int) -> None:
+    def __init__(self, channels: tuple[Channel, ...], order: list[int], n_lanes: int) -> None:
+        self._longest_label = max(len(channel.label) for channel in channels)
         super().__init__()
         self.fixed_uv: int | None = None
         self.scale_uv = 50
         self._order, self._n_lanes, self._first = order, min(n_lanes, len(order)), 0
-        self._curves = [new_curve(self.box) for _ in range(self._n_lanes)]
+        self.curves = [new_curve(self.box) for _ in range(self._n_lanes)]
         self._end_s, self._arrived, self._wheel = 0, -np.inf, 0
         self._right_s = 0.0
         self.setToolTip(
@@ -66,7 +67,7 @@ class EegPlot(Plot):
 
     def area(self) -> QRectF:
         px = self.theme.px
-        return QRectF(self.rect()).adjusted(px(58), px(22), -px(14), -px(6))
+        return QRectF(self.rect()).adjusted(self._gutter(), px(22), -px(16), -px(6))
 
     def data_key(self, scene: Scene) -> object:
         return scene.trace.end_s, scene.trace.signal.shape, scene.stale, self._first, self.fixed_uv
@@ -79,7 +80,7 @@ class EegPlot(Plot):
         # A pen of one pixel is many times quicker, which counts with many lanes.
         width = 1 if self.theme.scale < 2 or self._n_lanes > 4 else 2
         pen = pg.mkPen(self.theme.faint if scene.stale else self.theme.text, width=width)
-        for lane, (curve, samples) in enumerate(zip(self._curves, signal, strict=True)):
+        for lane, (curve, samples) in enumerate(zip(self.curves, signal, strict=True)):
             curve.setSegmentedLineMode("on" if width > 1 else "off")
             curve.setData(time_s, np.clip(samples / self.scale_uv, -1.3, 1.3) / 2 - lane, pen=pen)
         if trace.end_s != self._end_s:
@@ -125,12 +126,19 @@ class EegPlot(Plot):
         if self._n_lanes < len(channels):
             title += f"  ·  channels {self._first + 1}–{self._first + self._n_lanes} of {len(channels)}"
         canvas.text(top, title, 12, theme.muted)
-        canvas.text(top, f"{self.scale_uv:,} µV{'' if self.fixed_uv else ', auto'}", 12, theme.muted, RIGHT)
+        scale = f"{'fixed' if self.fixed_uv else 'auto'} scale: {self.scale_uv:,} µV"
+        canvas.text(top.adjusted(0, 0, px(6), 0), scale, 12, theme.muted, RIGHT)
         x = area.right() + px(6)
-        canvas.line(x, area.top(), x, area.top() + height / 2, theme.muted, 2)
+        canvas.line(x, area.top(), x, area.top() + height / 2, theme.muted)
+        for y in (area.top(), area.top() + height / 2):
+            canvas.line(x - px(3), y, x + px(3), y, theme.muted)
         note = scene.trace_note or (str(scene.history.status).capitalize() if scene.stale else "")
         if note:
             canvas.pill(area.center().x(), area.center().y(), note, theme.text, area, CENTRE)
+
+    def _gutter(self) -> float:
+        """Room for the longest name, within reason."""
+        return min(self._longest_label * self.theme.px(7.5), self.theme.px(110)) + self.theme.px(22)
 
     def _x(self, time_s: float) -> float:
         area = self.area()
@@ -157,7 +165,7 @@ class EegPlot(Plot):
         sizes = sizes[np.isfinite(sizes)]
         if not sizes.size:
             return self.scale_uv
-        size_uv = float(np.quantile(sizes, 0.98))
+        size_uv = float(np.quantile(sizes, 0.98)) * (1.5 if self._n_lanes > 4 else 1)
         if 0.25 * self.scale_uv <= size_uv <= 1.15 * self.scale_uv:
             return self.scale_uv
         return next((scale for scale in SCALES_UV if scale >= size_uv), SCALES_UV[-1])

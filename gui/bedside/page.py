@@ -26,7 +26,7 @@ def first_rows(columns: tuple[Column, ...]) -> list[str]:
     """The usual rows and the first column of a user's own measure; where few of those run, other measures fill in."""
     present = [column.name for column in columns]
     ours = {column.name for measure in MEASURES for column in measure.columns} | {c.name for c in QUALITY_COLUMNS}
-    own = [name for name in present if name not in ours and not name.startswith(DRIVER)]
+    own = [name for name in present if name not in {*ours, *_USUAL_ROWS} and not name.startswith(DRIVER)]
     rows = [name for name in _USUAL_ROWS if name in present] + own[:1]
     leading = [measure.columns[0].name for measure in MEASURES]
     others = [name for name in dict.fromkeys((*own, *leading, *present)) if name in present and name not in rows]
@@ -39,7 +39,7 @@ class BedsidePage(Page):
         self._columns = {column.name: column for column in history.columns}
         self._gestures = gestures
         self.state = StateCard(history.columns)
-        self.eeg = EegPlot(frontal_first(history.channels), 4 if len(history.channels) <= 4 else 2)
+        self.eeg = EegPlot(history.channels, frontal_first(history.channels), 4 if len(history.channels) <= 4 else 2)
         self.gauges = [
             Gauge(self._columns[name], label, empty, full)
             for name, label, empty, full in _GAUGES

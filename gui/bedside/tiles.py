@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QRectF
-from PyQt6.QtGui import QLinearGradient, QMouseEvent
+from PyQt6.QtGui import QLinearGradient, QMouseEvent, QTransform
 
 from dsp.frames import Column
 from gui.drawing.scene import Scene, ScenePart
@@ -17,6 +17,7 @@ from gui.trends.spectral import RANGE_DB, SpectralStrip
 from gui.trends.strip import Gestures
 
 _ARROW = "The arrow compares the last 20 s with the stretch from 100 to 60 s ago."
+_ARROW_CORNERS = ((1, 0), (0, -0.8), (0, -0.25), (-1, -0.25), (-1, 0.25), (0, 0.25), (0, 0.8))
 _SHARES = {"emergence_score", "quality"}
 
 
@@ -62,7 +63,7 @@ class Tile(ScenePart):
         unit = column.unit or ("0–1" if column.name in _SHARES else "")
         canvas.text(QRectF(unit_left, middle + px(5), px(40), px(16)), unit, 14, theme.muted, smallest=8)
         if (heading := direction(scene, column.name)) is not None and not no_rhythm:
-            self._arrow(canvas, QPointF(unit_left + px(9), middle - px(10)), heading, ink if heading else theme.faint)
+            self._arrow(canvas, QPointF(unit_left + px(9), middle - px(11)), heading, ink if heading else theme.faint)
 
         side = QRectF(px(14), 0, min(digits.left(), unit_left - px(100)) - px(22), px(17))
         lines = [(line, 14, colour, True) for line in self._name_lines(canvas, side.width())]
@@ -103,13 +104,9 @@ class Tile(ScenePart):
         return [" ".join(words[:cut]), " ".join(words[cut:])]
 
     def _arrow(self, canvas: Canvas, centre: QPointF, heading: int, colour: str) -> None:
-        reach = self.theme.px(9)
-        corners = (
-            [(0, -heading), (-1, 0.7 * heading), (1, 0.7 * heading)]
-            if heading
-            else [(0.6, 0), (-0.6, -0.6), (-0.6, 0.6)]
-        )
-        canvas.polygon([centre + QPointF(x, y) * reach for x, y in corners], colour)
+        turn = QTransform().rotate(-90 * heading)
+        reach = self.theme.px(11 if heading else 7)
+        canvas.polygon([centre + turn.map(QPointF(x, y)) * reach for x, y in _ARROW_CORNERS], colour)
 
 
 class SpectralTile(Tile):

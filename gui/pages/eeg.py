@@ -12,7 +12,7 @@ _LANES = 16
 class EegPage(Page):
     def __init__(self, history: History) -> None:
         super().__init__()
-        self.eeg = EegPlot(list(range(len(history.channels))), _LANES)
+        self.eeg = EegPlot(history.channels, list(range(len(history.channels))), _LANES)
         self.parts = [self.eeg]
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)

@@ -12,7 +12,7 @@ from gui.text import tooltip
 from gui.trends.landmarks import caption, event_colour
 from gui.trends.strip import TimeScale
 
-_STEPS_S = (30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200, 86_400)
+_STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200, 86_400)
 
 
 class TimeAxis(ScenePart):

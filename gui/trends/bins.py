@@ -37,15 +37,29 @@ class Bins(NamedTuple):
         return ordered[np.arange(self.count), np.rint(np.outer(shares, last)).astype(int)]
 
 
-def round_axis(low: float, high: float, most_steps: int) -> list[float]:
-    """Evenly spaced round numbers, from at or below `low` to at or above `high`."""
-    if high - low <= 1e-6 * max(abs(low), abs(high), 1e-24):
+def _round_steps(least: float) -> list[float]:
+    """1, 2, 5, 10, 20 … times the power of ten below `least`."""
+    decade = 10.0 ** math.floor(math.log10(least))
+    return [decade * factor for factor in (1, 2, 5, 10, 20, 50, 100)]
+
+
+def round_limits(low: float, high: float) -> tuple[float, float]:
+    """Widened to round numbers, so that an axis holds still while its data wander."""
+    if high - low <= 1e-4 * max(abs(low), abs(high), 1e-20):
         margin = abs(low) * 0.1 or 1.0
         low, high = low - margin * (low != 0), high + margin
-    most_steps = max(2, most_steps)
-    decade = 10.0 ** math.floor(math.log10((high - low) / most_steps))
-    for step in (decade * factor for factor in (1, 2, 4, 5, 10, 20, 40, 50)):
-        first, last = math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6)
-        if last - first <= most_steps:
+    step = next(step for step in _round_steps((high - low) / 12) if step >= (high - low) / 12)
+    return math.floor(low / step + 1e-6) * step, math.ceil(high / step - 1e-6) * step
+
+
+def round_ticks(low: float, high: float, most: int) -> list[float]:
+    """From two to `most` round numbers between these."""
+    ticks = [low, high]
+    for step in _round_steps((high - low) / 12):
+        coarser = [index * step for index in range(math.ceil(low / step - 1e-6), math.floor(high / step + 1e-6) + 1)]
+        if len(coarser) < 2:
             break
-    return [index * step for index in range(first, last + 1)]
+        ticks = coarser
+        if len(ticks) <= most:
+            return ticks
+    return [ticks[0], ticks[-1]]

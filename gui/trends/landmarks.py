@@ -18,7 +18,8 @@ _time = attrgetter("time_s")
 
 
 def caption(event: Event) -> str:
-    return _OWN_WORDS.get(event.kind, event.text[:200])
+    text = event.text.partition(": ")[0] if event.kind == "alarm" else event.text
+    return _OWN_WORDS.get(event.kind, text[:200])
 
 
 def event_colour(event: Event, theme: Theme) -> str:

@@ -11,7 +11,7 @@ from gui.drawing.scene import Scene
 from gui.painted import Canvas
 from gui.text import number
 from gui.theme import translucent
-from gui.trends.bins import Bins, round_axis
+from gui.trends.bins import Bins, round_limits, round_ticks
 from gui.trends.strip import Gestures, Strip
 
 ALPHA_PEAK_DB = 3.0
@@ -33,7 +33,7 @@ class MeasureStrip(Strip):
     """Where a point stands for several seconds, it is their median, and a band spans their 10th to 90th centile."""
 
     def __init__(self, column: Column, gestures: Gestures, wheel_zooms: bool = True) -> None:
-        super().__init__(gestures, wheel_zooms)
+        super().__init__(gestures, column.unit, wheel_zooms)
         self.column = column
         self.band = pg.BarGraphItem(x=[], width=1, y0=[], height=[], pen=pg.mkPen(None))
         self.dots = pg.ScatterPlotItem(pen=None)
@@ -70,11 +70,11 @@ class MeasureStrip(Strip):
 
     def fit_axis(self, scene: Scene, values: Floats) -> None:
         extremes = [*values[np.isfinite(values)], *_LEAST_RANGES.get(self.column.name, ())]
-        steps = int(self.area().height() / self.theme.px(22))
-        ticks = round_axis(min(extremes, default=0.0), max(extremes, default=1.0), max(4, min(steps, 6)))
-        self.ticks = [] if not extremes else ticks if len(ticks) <= steps + 1 else ticks[:: 2 if len(ticks) % 2 else 3]
-        margin = (ticks[-1] - ticks[0]) * 0.03
-        self.set_limits(scene, ticks[0] - margin, ticks[-1] + margin)
+        low, high = round_limits(min(extremes, default=0.0), max(extremes, default=1.0))
+        most = min(6, 1 + int(self.area().height() / self.theme.px(19)))
+        self.ticks = round_ticks(low, high, most) if extremes else []
+        margin = (high - low) * 0.03
+        self.set_limits(scene, low - margin, high + margin)
 
     def set_band(self, time_s: Floats, width_s: float, low: Floats, high: Floats, opacity: float = 0.22) -> None:
         shown = high > low

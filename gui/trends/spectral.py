@@ -21,7 +21,7 @@ class SpectralStrip(Strip):
     """The colours stay at −20 to 20 dB, as scalp EEG needs, unless the signal lies far outside that."""
 
     def __init__(self, gestures: Gestures, wheel_zooms: bool = True) -> None:
-        super().__init__(gestures, wheel_zooms)
+        super().__init__(gestures, "Hz", wheel_zooms)
         self.top_db = _USUAL_TOP_DB
         self.image = pg.ImageItem(axisOrder="col-major")
         self.box.addItem(self.image, ignoreBounds=True)
@@ -29,9 +29,6 @@ class SpectralStrip(Strip):
 
     def reading(self, scene: Scene, time_s: float) -> str:
         return f"SEF95 {number(scene.value_at('sef95_hz', time_s), 1)} Hz"
-
-    def tick_text(self, tick: float) -> str:
-        return f"{tick:g} Hz"
 
     def place(self, scene: Scene) -> None:
         lowest, highest = DSA_FREQUENCIES_HZ[[0, -1]]

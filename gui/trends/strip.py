@@ -64,7 +64,8 @@ class Gestures(QObject):
 class Strip(Plot):
     """One trend. `place` sets `ticks` and calls `set_limits`."""
 
-    def __init__(self, gestures: Gestures, wheel_zooms: bool = True) -> None:
+    def __init__(self, gestures: Gestures, unit: str, wheel_zooms: bool) -> None:
+        self.unit = unit
         self.ticks: list[float] = []
         self.limits = (0.0, 1.0)
         super().__init__()
@@ -95,8 +96,10 @@ class Strip(Plot):
         area, (low, high) = self.area(), self.limits
         return area.bottom() - (value - low) / (high - low) * area.height()
 
-    def tick_text(self, tick: float) -> str:
-        return f"{tick:.5g}".replace("-", "−").replace("e+0", "e")
+    def _tick_text(self, tick: float) -> str:
+        """The top one carries the unit, if that is short; the number beside the trend always does."""
+        digits = f"{tick:.5g}".replace("-", "−").replace("e+0", "e")
+        return f"{digits} {self.unit}".strip() if tick == self.ticks[-1] and len(digits + self.unit) <= 6 else digits
 
     def under(self, canvas: Canvas, scene: Scene) -> None:
         theme, area, scale = self.theme, self.area(), self.time_scale(scene)
@@ -105,7 +108,7 @@ class Strip(Plot):
             y = self.y_of(tick)
             canvas.line(area.left(), y, area.right(), y, translucent(theme.grid, 0.7))
             label = QRectF(0, y - 10, area.left() - theme.px(6), 20)
-            canvas.text(label, self.tick_text(tick), 11, theme.muted, RIGHT, smallest=7)
+            canvas.text(label, self._tick_text(tick), 11, theme.muted, RIGHT, smallest=7)
         if scene.baseline:
             stretch = scale.stretch(scene.baseline.start_s, scene.baseline.end_s, 0, self.height())
             canvas.fill(stretch, translucent(theme.muted, 0.16))
@@ -123,7 +126,7 @@ class Strip(Plot):
             elif event.kind in ("marker", "note") and len(flags) <= _MOST_LINES:
                 canvas.line(x, area.top(), x, height, translucent(colour, 0.35), dashed=True)
         if not scene.live and scale.holds(scene.now_s):
-            canvas.line(scale.x(scene.now_s), area.top(), scale.x(scene.now_s), height, theme.text, 1.5)
+            canvas.line(scale.x(scene.now_s), area.top(), scale.x(scene.now_s), height, translucent(theme.text, 0.8))
         if scene.pointer_s is not None:
             x = scale.x(scene.pointer_s)
             canvas.line(x, 0, x, height, theme.muted)

@@ -12,14 +12,12 @@ class Timespan:
     def __init__(self, span_s: float) -> None:
         self.span_s = span_s
         self.duration_s = 0.0
+        self.least_s = SHORTEST_S
+        """The axis of a shorter session leaves room for it to grow."""
         self._end_s: float | None = None
 
-    @property
-    def following(self) -> bool:
-        return self.range()[1] >= self.duration_s
-
     def range(self) -> tuple[float, float]:
-        whole_s = max(SHORTEST_S, self.duration_s)
+        whole_s = max(self.least_s, self.duration_s)
         span_s = min(self.span_s, whole_s)
         end_s = whole_s if self._end_s is None else min(max(self._end_s, span_s), whole_s)
         return end_s - span_s, end_s
@@ -40,7 +38,7 @@ class Timespan:
         start_s, end_s = self.range()
         around_s = end_s if around_s is None else min(max(around_s, start_s), end_s)
         self.span_s = span_s
-        shown_s = min(span_s, max(SHORTEST_S, self.duration_s))
+        shown_s = min(span_s, max(self.least_s, self.duration_s))
         self._end_at(around_s + (end_s - around_s) / (end_s - start_s) * shown_s)
 
     def zoom(self, inwards: bool, around_s: float | None = None) -> None:

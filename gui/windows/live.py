@@ -2,7 +2,7 @@
 
 import functools
 import math
-import time
+from time import monotonic
 from typing import TYPE_CHECKING
 
 from PyQt6.QtGui import QCloseEvent
@@ -95,10 +95,10 @@ class LiveWindow(MonitorWindow):
         self.say(f"Marked: {text}")
 
     def ask_marker(self) -> None:
-        pressed = time.monotonic()
+        pressed = monotonic()
         moment = self.make_scene()
         self.footer.ask(
-            f"Mark at {moment.time_text(moment.now_s)}", lambda text: self.mark(text, time.monotonic() - pressed)
+            f"Mark at {moment.time_text(moment.now_s)}", lambda text: self.mark(text, monotonic() - pressed)
         )
 
     def set_baseline(self) -> None:

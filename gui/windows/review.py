@@ -4,6 +4,7 @@ import functools
 import math
 from pathlib import Path
 
+import numpy as np
 from PyQt6.QtGui import QCloseEvent
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
@@ -16,7 +17,7 @@ from gui.drawing.scene import Scene
 from gui.windows.base import MonitorWindow
 from monitor.review import Review
 from monitor.session.baseline import BaselineKeeper, BaselineSettings
-from monitor.session.history import Trace
+from monitor.session.history import History, Trace
 
 _STEPS = (
     ("10 s earlier", -10, "Left"),
@@ -34,6 +35,7 @@ class ReviewWindow(MonitorWindow):
         super().__init__(stored.history, stored.path, "" if stored.summary.get("finished") else "unfinished", math.inf)
         self.review = review
         self.timespan.duration_s = duration_s = len(self.history.trends().time_s)
+        self.timespan.least_s = 10
         self.cursor_s = 0
         self.chooser: QFileDialog | None = None
         self.scrubber = Scrubber(self.gestures)
@@ -60,9 +62,7 @@ class ReviewWindow(MonitorWindow):
             None,
             add("Find the recording…", self.ask_for_recording, "O"),
         ]
-        alerts = [event.time_s for event in self.history.events if event.kind == "emergence"]
-        shift = main_shift(self.history.shifts)
-        self.move_to(alerts[-1] if alerts else shift.end_s if shift else duration_s)
+        self.move_to(_first_stop_s(self.history))
         header: list[QWidget] = [self.scrubber, *map(button, jumps)]
         self.finish_building(header, buttons, menu)
 
@@ -156,3 +156,14 @@ class ReviewWindow(MonitorWindow):
         if self.page is self._pages.get("Events"):
             self.open_page("Bedside")
             self.refresh()
+
+
+def _first_stop_s(history: History) -> float:
+    """The last alert, else the end of the main shift, else the last second with usable signal."""
+    if alerts := [event.time_s for event in history.events if event.kind == "emergence"]:
+        return alerts[-1]
+    if shift := main_shift(history.shifts):
+        return shift.end_s
+    trends = history.trends()
+    usable = trends.time_s[trends.values.get("good_channels", np.ones(len(trends.time_s))) > 0]
+    return float(usable[-1]) if len(usable) else len(trends.time_s)
