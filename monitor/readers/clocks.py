@@ -20,7 +20,10 @@ Loss = tuple[int, float]
 HEAD_ROWS = 2**14
 _JITTER_UNCERTAINTY = 0.003
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048, 4096, 5000)
-_TIME_WORDS = re.compile(r"time|zeit|temps|tiempo|tempo|tijd|stamp|clock|elapsed|^\W*(?:t|ts|m?s|m?secs?|seconds?)\b")
+_TIME_WORDS = re.compile(
+    r"time(?! ?series)|zeit|\b(?:temps|tiempo|tempo|tijd)\b|stamp|clock|elapsed"
+    r"|^\W*(?:t|ts|m?s|m?secs?|(?:milli)?seconds?)(?:\W+(?:[mun]?s|secs?))?\W*$"
+)
 
 
 @dataclass(frozen=True)

@@ -54,12 +54,16 @@ class _Clock:
         return clocks.tidy_rate(1 / self.pace.step / (self.unit_s or 1.0), self.pace.uncertainty)
 
 
-def rises(heading: str, head: Floats) -> bool:
+def tells_time(heading: str, head: Floats) -> bool:
     """Whether a column is a clock or a counter. One named as EEG must be even, or a settling electrode would pass."""
+    is_named_eeg = says_eeg(heading) or electrode_of(heading) is not None
+    if clocks.names_time(heading) and not is_named_eeg:
+        return True
     step = clocks.usual_step(head, clocks.names_time(heading))
-    if step is None or clocks.names_time(heading) or not (says_eeg(heading) or electrode_of(heading)):
+    if step is None or clocks.names_time(heading) or not is_named_eeg:
         return step is not None
-    return bool(np.mean(np.abs(np.diff(head) - step) < 0.01 * step) > 0.95)
+    with np.errstate(all="ignore"):
+        return bool(np.mean(np.abs(np.diff(head) - step) < 0.01 * step) > 0.95)
 
 
 def settle_timing(

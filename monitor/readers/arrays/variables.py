@@ -16,9 +16,9 @@ from monitor.channels.kinds import Verdict, judge
 from monitor.channels.labels import bare, listing
 from monitor.limits import MAX_CHANNELS
 from monitor.readers.blocks import BlockRecording, Fetch
-from monitor.readers.clocks import HEAD_ROWS, Series, names_time
+from monitor.readers.clocks import HEAD_ROWS, Series
 from monitor.readers.storage import Store, StoredMatrix
-from monitor.readers.timing import rises, settle_timing
+from monitor.readers.timing import settle_timing, tells_time
 from monitor.source import Channel, InputSettings, Recording, SourceInfo
 from monitor.text import printable
 
@@ -82,7 +82,7 @@ def _leaf(name: str) -> str:
 def recording_from_workspace(path: Path, space: Workspace, settings: InputSettings) -> Recording:
     name = path.name
     long = [variable for variable in space.variables if variable.n_samples >= _SHORTEST]
-    clocks = [each for each in long if each.n_channels == 1 and _tells_time(each.leaf, _head(each)[:, 0])]
+    clocks = [each for each in long if each.n_channels == 1 and tells_time(each.leaf, _head(each)[:, 0])]
     chosen = _choose(name, [variable for variable in long if variable not in clocks], space, settings)
     n_samples, n_channels = chosen[0].n_samples, sum(variable.n_channels for variable in chosen)
     if n_channels > MAX_CHANNELS:
@@ -97,7 +97,7 @@ def recording_from_workspace(path: Path, space: Workspace, settings: InputSettin
     signals, place = [], 0
     for variable in chosen:
         for column, head in enumerate(_head(variable).T):
-            if variable.n_channels > 1 and _tells_time(labels[place], head):
+            if variable.n_channels > 1 and tells_time(labels[place], head):
                 times.append(_series(variable, column, labels[place]))
             else:
                 signals.append(place)
@@ -116,10 +116,6 @@ def _head(variable: Variable) -> NDArray[np.float64]:
     with np.errstate(all="ignore"):
         wanted = max(256, min(HEAD_ROWS, 2**18 // variable.n_channels))
         return variable.fetch(0, min(variable.n_samples, wanted)).astype(np.float64)
-
-
-def _tells_time(label: str, head: Floats) -> bool:
-    return rises(label, head) or (names_time(label) and "series" not in label.lower())
 
 
 def _series(variable: Variable, column: int, heading: str) -> Series:

@@ -12,7 +12,7 @@ from monitor.readers.storage import Spool, StoredMatrix
 from monitor.readers.tables.cells import DAY_S, Content, content_of, seconds_of_day
 from monitor.readers.tables.columns import Column, Role
 from monitor.readers.tables.layout import Layout, is_blank, is_comment, split
-from monitor.readers.tables.lines import as_text
+from monitor.readers.tables.lines import as_text, has_guessed_letters
 from monitor.readers.tables.notation import find_notations
 from monitor.text import printable
 
@@ -30,6 +30,7 @@ class Body:
         self.markers: list[tuple[int, str]] = []
         self.warnings: list[str] = []
         self.longest_blank_run = 0
+        self.has_guessed_letters = any(map(has_guessed_letters, layout.headings))
         self._name, self._layout = name, layout
         self._marker_columns = [column.place for column in described if column.role is Role.MARKERS]
         self._last_marks = dict.fromkeys(self._marker_columns, "")
@@ -143,6 +144,7 @@ class Body:
             if cell != self._last_marks[place]:
                 self._last_marks[place] = cell
                 if cell.strip("0.,") and content_of(cell) is not Content.EMPTY and len(self.markers) < _MOST_MARKERS:
+                    self.has_guessed_letters |= has_guessed_letters(cell)
                     is_number = content_of(cell) is Content.NUMBER
                     text = cell.replace(",", ".") if is_number else as_text(cell)
                     self.markers.append((row, text.rstrip("0").rstrip(".") if is_number and "." in text else text))

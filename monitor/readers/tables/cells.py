@@ -11,8 +11,8 @@ from monitor.readers.tables.lines import as_text
 
 _MISSING = re.compile(r"[-.?]*|[-+]?nan|na|n/a|n\.a\.|<na>|null|none|nil|missing|#[a-z/0]+[!?]?|[-+]?1\.#[a-z]+0*")
 _GROUPED = {
-    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?"),
-    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"),
+    ".": re.compile(r"[-+]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?"),
+    ",": re.compile(r"[-+]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"),
 }
 _SPACED = re.compile(r"[-+]?\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d*)?")
 _PLAIN = re.compile(r"[-+]?(?:(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+]?\d+)?|inf|infinity)")

@@ -41,7 +41,7 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
     """A row for each line. A quote never reaches past its line, so that a stray one cannot swallow samples."""
     for line in lines:
         if separator == _ONE_COLUMN:
-            yield [line.strip().strip('"')]
+            yield ["nan" if line.strip() == '""' else line.strip().strip('"')]  # how pandas writes a lone NaN
         elif '"' in line and len(line) < csv.field_size_limit():
             line = line.strip().replace("\t", " ") if separator == _SPACES else line.rstrip("\n")
             yield next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
@@ -155,8 +155,11 @@ def _first_values(rows: Sequence[Sequence[str]], contents: Sequence[Content]) ->
         row = rows[number]
         is_values = share(row, *_VALUES) >= 0.5 or (share(row, *_VALUES) > 0 and not share(row, Content.TEXT))
         is_gap = share(row, Content.EMPTY) == 1 and any(re.search("[a-z]", cell, re.I) for cell in row)
-        if is_values and share(row, Content.TEXT) and (_TITLE.match(row[0]) or _counts_up(row[1:])):
+        is_text = bool(row) and _content_of(row[0]) is Content.TEXT
+        if is_text and (_TITLE.match(row[0]) or (len(row) > 1 and _counts_up(row[1:]))):
             break
+        if is_text and len(row) == 1 == len(contents) and number == first - 1 > 0 and not is_comment(row):
+            is_values = bool(re.search(r"\d[.,]\d\d", row[0]))
         if is_values or (is_gap and all(_content_of(cell) is Content.EMPTY for cell in row)):
             first = number
         elif not is_blank(row):

@@ -12,6 +12,7 @@ from dsp.errors import InputError
 from monitor.readers.storage import gunzipped
 
 _LONGEST_LINE = 2**20
+_LONGEST_CELL_LINES = 20
 _PIECE_BYTES = 2**16
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -19,11 +20,34 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STARTS_WITH_NUMBER = re.compile(r'[\s",;]*[-+]?\.?\d[\d.:-]*"?[,;\t|\sT]')
+_PLAIN_FORMS = {0xA0: " ", 0x202F: " ", 0x3000: " "} | {0xFEE0 + code: chr(code) for code in range(0x21, 0x7F)}
 _NOT_UTF8 = re.compile("[\udc80-\udcff]+")
 
 
 def read_lines(path: Path, warnings: list[str]) -> Iterator[str]:
-    """Each line with its newline, which a cut last line lacks. Bytes that are no UTF-8 are kept for `as_text`."""
+    """Each line, with any bytes that are no UTF-8 kept for `as_text`.
+
+    A quoted cell that runs over several lines is joined, and empty lines keep the count right. A line that starts with
+    a number is never joined, so that a stray quote cannot swallow samples.
+    """
+    held: list[str] = []
+    for line in _decoded_lines(path, warnings):
+        if held and (len(held) == _LONGEST_CELL_LINES or _STARTS_WITH_NUMBER.match(line)):
+            yield from held
+            held = []
+        if not held and not line.count('"') % 2:
+            yield line
+            continue
+        held.append(line)
+        if len(held) > 1 and line.count('"') % 2:
+            yield " ".join(part.rstrip("\n") for part in held) + "\n"
+            yield from "\n" * (len(held) - 1)
+            held = []
+    yield from held
+
+
+def _decoded_lines(path: Path, warnings: list[str]) -> Iterator[str]:
     pieces = gunzipped(path, warnings) if path.suffix.lower() == ".gz" else _pieces(path)
     first = next(pieces, b"")
     encoding = _encoding(path.name, first[:4096])
@@ -45,10 +69,11 @@ def read_lines(path: Path, warnings: list[str]) -> Iterator[str]:
 
 
 def as_text(cell: str) -> str:
-    """A cell with any bytes that were no UTF-8 read as Windows-1252, the usual code page of a spreadsheet."""
+    """A cell with any bytes that were no UTF-8 read as Windows-1252, and with hard or wide forms made plain."""
     if cell.isascii():
         return cell
-    return _NOT_UTF8.sub(lambda odd: odd[0].encode(errors="surrogateescape").decode("cp1252", "replace"), cell)
+    cell = _NOT_UTF8.sub(lambda odd: odd[0].encode(errors="surrogateescape").decode("cp1252", "replace"), cell)
+    return cell.translate(_PLAIN_FORMS)
 
 
 def has_guessed_letters(cell: str) -> bool:

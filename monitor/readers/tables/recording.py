@@ -9,13 +9,13 @@ import numpy as np
 from dsp.arrays import Floats
 from dsp.errors import InputError
 from monitor.readers.blocks import BlockRecording
-from monitor.readers.clocks import HEAD_ROWS, Loss, Series, names_time
+from monitor.readers.clocks import HEAD_ROWS, Loss, Series
 from monitor.readers.storage import StoredMatrix
 from monitor.readers.tables.body import Body
 from monitor.readers.tables.columns import Role, describe
 from monitor.readers.tables.layout import find_layout
-from monitor.readers.tables.lines import has_guessed_letters, read_lines
-from monitor.readers.timing import rises, settle_timing
+from monitor.readers.tables.lines import read_lines
+from monitor.readers.timing import settle_timing, tells_time
 from monitor.source import InputSettings, Marker, Recording, SourceInfo
 
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 1000, 2**20
@@ -42,7 +42,7 @@ def open_table(path: Path, settings: InputSettings) -> Recording:
         heading = column.channel.label
         if column.role is Role.TIME_OF_DAY:
             times.append(_series(matrix, index, heading or "time", is_seconds=True))
-        elif heading not in settings.channels and (names_time(heading) or rises(heading, head[:, index])):
+        elif heading not in settings.channels and tells_time(heading, head[:, index]):
             times.append(_series(matrix, index, heading))
         else:
             signals.append(index)
@@ -54,8 +54,8 @@ def open_table(path: Path, settings: InputSettings) -> Recording:
         warnings.append(
             f"{name} has {body.longest_blank_run} empty rows in a run, skipped. Write NaN for a lost sample."
         )
-    if any(map(has_guessed_letters, layout.headings)):
-        warnings.append(f"{name} is not UTF-8, so its headings are read as Windows-1252. Its numbers are unaffected.")
+    if body.has_guessed_letters:
+        warnings.append(f"{name} is not UTF-8, so its text is read as Windows-1252. Its numbers are unaffected.")
     info = SourceInfo(name, timing.rate_hz, tuple(body.columns[index].channel for index in signals), path=path)
     markers = [Marker(timing.time_of(row), text) for row, text in body.markers]
 
