@@ -5,12 +5,11 @@ import time
 
 from monitor.live.condition import Condition
 from monitor.live.recorder import Recorder
-from monitor.live.scout import Scout
+from monitor.live.scout import LOST_S, Scout
 from monitor.live.tracks import OwnMarks, Track
 from monitor.live.worker import Worker
 from monitor.source import Chunk
 
-LOST_S = 1.5
 FIRST_SAMPLE_S = 5.0
 
 
@@ -30,6 +29,7 @@ class Acquisition:
         self._most_samples = math.ceil(round(wanted, 6)) if wanted < 2**62 else 2**62
         self._stamp, self._received_at = 0.0, time.monotonic()
         self._lost = self._clock_warned = False
+        self._changed: str | None = None
 
     @property
     def complete(self) -> bool:
@@ -66,6 +66,7 @@ class Acquisition:
             self._eeg.record(samples, stamps)
             self._worker.feed(Chunk(samples, stamps))
             self.n_samples += len(stamps)
+            self._changed = None
             self._stamp, self._received_at = float(stamps[-1]), time.monotonic()
             if (left := left - len(stamps)) <= 0:
                 break
@@ -99,7 +100,7 @@ class Acquisition:
         if not self._lost:
             self._lost = True
             text = f"No data from {self._name}"
-            self._condition.set_lost(text)
+            self._condition.set_lost(self._changed or text)
             self._worker.report("stream_lost", text)
 
     def _come_back(self) -> None:
@@ -113,7 +114,7 @@ class Acquisition:
             f"{self._name} returned with {difference}. It is recorded in raw.xdf, but not analysed. "
             "Restore its settings, or start a new session."
         )
-        if self._eeg.source.inlet.silent_s:
-            self._lose()
+        self._changed = text
+        if self._lost:
             self._condition.set_lost(text)
         self._worker.report("warning", text)

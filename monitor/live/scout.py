@@ -13,12 +13,13 @@ from monitor.lsl.inlet import Inlet, UnreachableError
 from monitor.source import SourceInfo
 from monitor.xdf import parse_description
 
+LOST_S = 1.5
 MAX_SIDE_STREAMS = 32
 _TICK_S = 0.1
 _CONNECT_S = 2.0
 _RETRY_S = 2.0
 _SUSPECT_S = 0.5
-"""After this much silence a successor is looked for."""
+"""After this much silence a successor is connected, so that its samples queue until the stream counts as lost."""
 _OVERLAP_S = 3.0
 """A namesake that runs beside the living stream for longer is another amplifier, and never its successor."""
 _DEAD_LINK_S = 5.0
@@ -134,7 +135,7 @@ class Scout:
     def _adopt_successor(self) -> None:
         current = self.eeg.inlet
         sending = [source for source in self._successors.values() if source.inlet.waiting]
-        if not sending or current.waiting or current.silent_s < _SUSPECT_S:
+        if not sending or current.waiting or current.silent_s <= LOST_S:
             return
         best = max(sending, key=lambda source: source.found.source_id == self._first.source_id)
         if best.found.uid == current.found.uid and not current.broken:

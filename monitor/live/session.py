@@ -21,6 +21,8 @@ from monitor.session.session import Session
 from monitor.settings import Settings
 
 POLL_S = 0.01
+_LAST_MARKERS_S = 0.05
+"""Markers come down their own connections, and may trail their samples."""
 
 
 class LiveSession:
@@ -54,7 +56,7 @@ class LiveSession:
         except OSError as error:
             self._session.close()
             raise InputError(f"{out / layout.RAW} cannot be made: {error.strerror}. Give another --out.") from None
-        self._worker = Worker(self._session, self._condition, limit_s)
+        self._worker = Worker(self._session, self._condition)
         self._scout = Scout(finder, source, lambda text: self._worker.report("warning", text))
         self._acquisition = Acquisition(self._scout, self._recorder, self._worker, self._condition, limit_s)
         self._started = threading.Event()
@@ -70,7 +72,7 @@ class LiveSession:
         self._started.set()
 
     def mark(self, text: str, ago_s: float = 0.0) -> None:
-        """A marker, in the events and in raw.xdf. From any thread."""
+        """A marker, `ago_s` back by the wall clock, in the events and in raw.xdf. From any thread."""
         self._acquisition.marks.add(text, ago_s)
 
     def ask_to_stop(self) -> None:
@@ -107,6 +109,7 @@ class LiveSession:
             self._acquisition.step()
             self._worker.check_pace()
             time.sleep(POLL_S)
+        time.sleep(_LAST_MARKERS_S)
         self._acquisition.step(ending=True)
 
     def _should_stop(self) -> bool:

@@ -1,9 +1,14 @@
 """The DSP thread: the only one that touches the `Session`."""
 
+import math
 import threading
 import time
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
 
 from monitor.live.backlog import Backlog
 from monitor.live.condition import Condition
@@ -14,6 +19,7 @@ BACKLOG_BYTES = 256 * 2**20
 BEHIND_S, CAUGHT_UP_S = 3.0, 0.5
 """How long a chunk has waited, by the wall clock."""
 HURRY_S = 30.0
+_IDLE_S = 0.05
 _REMEDY = "raw.xdf holds every sample: run `wakewatch analyze` on it."
 
 
@@ -21,16 +27,15 @@ _REMEDY = "raw.xdf holds every sample: run `wakewatch analyze` on it."
 class _Report:
     kind: str
     text: str
-    duration_s: float
 
 
 class Worker:
-    def __init__(self, session: Session, condition: Condition, duration_s: float) -> None:
-        self._session, self._condition, self._duration_s = session, condition, duration_s
+    def __init__(self, session: Session, condition: Condition) -> None:
+        self._session, self._condition = session, condition
         self._backlog: Backlog[tuple[float, Chunk | Marker | _Report]] = Backlog(BACKLOG_BYTES)
-        self._busy_with = float("inf")
-        self._ending = False
-        self._give_up_at = float("inf")
+        self._busy_with = math.inf
+        self._ending = self._fell_behind = False
+        self._give_up_at = math.inf
         self.failure: str | None = None
         self._thread = threading.Thread(target=self._run, name="dsp", daemon=True)
         self._thread.start()
@@ -48,15 +53,15 @@ class Worker:
             self.report("warning", f"The analysis fell so far behind that it skips to the present. {_REMEDY}")
             self.feed(item)
 
-    def report(self, kind: str, text: str, duration_s: float = 0.0) -> None:
+    def report(self, kind: str, text: str) -> None:
         """An event, placed after all that was fed so far. From any thread."""
-        self._backlog.put((time.monotonic(), _Report(kind, text, duration_s)))
+        self._backlog.put((time.monotonic(), _Report(kind, text)))
 
     def check_pace(self) -> None:
         """Called from another thread, because this one cannot speak while it is stuck."""
         waited_s = time.monotonic() - self._busy_with
         if waited_s > BEHIND_S and len(self._backlog) and self._condition.set_behind(True):
-            self.report("warning", "The analysis fell behind the stream, and caught up here. Recording went on.")
+            self._fell_behind = True
         elif waited_s < CAUGHT_UP_S:
             self._condition.set_behind(False)
 
@@ -70,34 +75,41 @@ class Worker:
         self._thread.join()
 
     def _run(self) -> None:
-        while not self._ending or self._backlog:
-            if time.monotonic() > self._give_up_at:
-                self._give_up_at = float("inf")
-                self._backlog.drop_samples()
-                self.report("warning", f"The session ended before the analysis had caught up. {_REMEDY}")
-            if not self._backlog:
-                self._busy_with = float("inf")
-            if entry := self._backlog.take(0.05):
-                self._busy_with, item = entry
-                self._attempt(item)
-        try:
-            self._session.close()
-        except Exception as error:
-            self._fail(error)
+        with threadpool_limits(1):  # BLAS threads would spin on the cores that acquisition and the window need
+            while not self._ending or self._backlog:
+                with self._guarded():
+                    self._work()
+        with self._guarded():
+            self._session.close(finished=not self.failure)
 
-    def _attempt(self, item: Chunk | Marker | _Report) -> None:
-        try:
-            if isinstance(item, _Report):
-                self._session.report(item.kind, item.text, item.duration_s)
-            elif not self.failure and (isinstance(item, Marker) or self.time_s < self._duration_s):
-                self._session.feed(item)
-        except Exception as error:
-            self._fail(error)
+    def _work(self) -> None:
+        if time.monotonic() > self._give_up_at:
+            self._give_up_at = math.inf
+            self._backlog.drop_samples()
+            self.report("warning", f"The session ended before the analysis had caught up. {_REMEDY}")
+        if self._fell_behind:
+            self._fell_behind = False
+            self._session.report("warning", "The analysis fell behind the stream. The recording is untouched.")
+        if not self._backlog:
+            self._busy_with = math.inf
+        entry = self._backlog.take(_IDLE_S)
+        if entry is None:
+            self._session.tick()
+            return
+        self._busy_with, item = entry
+        if isinstance(item, _Report):
+            self._session.report(item.kind, item.text)
+        elif not self.failure:
+            self._session.feed(item)
 
-    def _fail(self, error: Exception) -> None:
-        """Whatever went wrong here, the recording must go on."""
-        if self.failure is None:
-            traceback.print_exception(error)
-            self.failure = f"The analysis stopped ({type(error).__name__}: {error}). {_REMEDY}"
-            self._condition.set_broken(self.failure)
-            self.report("warning", self.failure)
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Whatever goes wrong here, the recording must go on."""
+        try:
+            yield
+        except Exception as error:
+            if self.failure is None:
+                traceback.print_exception(error)
+                self.failure = f"The analysis stopped ({type(error).__name__}: {error}). {_REMEDY}"
+                self._condition.set_broken(self.failure)
+                self.report("warning", self.failure)

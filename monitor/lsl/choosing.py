@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dsp.errors import InputError
 from monitor.lsl.discovery import FoundStream, StreamFinder
 
-PATIENCE_S = 8.0
+PATIENCE_S = 10.0
 """A sender started at the same moment as we were needs a few seconds to appear."""
 _SETTLE_S = 0.7
 """One outlet may answer half a second before the others."""

@@ -80,6 +80,7 @@ class LiveRun:
         from monitor.live import LiveSession
 
         out, duration_s = self.out or new_folder(), self.duration_s or ends_at_s
+        say(f"Preparing for {stream.name}. The first start after installing compiles, which takes up to a minute.")
         live = LiveSession(finder, stream, self.settings, out, duration_s=duration_s, overwrite=self.overwrite)
         with _on_signals(lambda *_: live.ask_to_stop()), ExitStack() as ending:
             ending.callback(_sum_up, live)

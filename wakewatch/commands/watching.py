@@ -69,6 +69,7 @@ def watch(
             )
             run = LiveRun(settings, out, overwrite, headless, duration, screenshot, publish, bed)
             run.prepare()
+            say(f"Looking for {stream or 'an EEG stream'}.")
             run.watch(finder, choose_stream(finder, stream, ask_which))
 
 

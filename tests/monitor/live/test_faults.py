@@ -124,6 +124,19 @@ def test_another_amplifier_of_the_same_name_is_never_taken_for_ours(tmp_path, mo
     assert len(trends(tmp_path)) == 1
 
 
+def test_a_namesake_does_not_take_over_between_long_chunks(tmp_path, monkeypatch):
+    monkeypatch.setattr(scout, "LOST_S", 600)
+    with PlainOutlet() as ours, watching(ours, tmp_path) as live, PlainOutlet(name=ours.name) as theirs:
+        inlet = live._scout.eeg.inlet
+        wait_until(theirs.has_client)
+        theirs.push(eeg(1, seed=1))
+        silent_s = inlet.silent_s
+        wait_until(lambda: inlet.silent_s > silent_s + 0.5 or live.n_samples)
+        ours.push(eeg(1))
+        delivered(live, ours)
+    assert_recorded(raw_streams(tmp_path)[0], ours)
+
+
 def both_twins(finder, name):
     return wait_until(lambda: len(twins := [s for s in finder.streams() if s.name == name]) == 2 and twins[0])
 
