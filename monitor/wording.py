@@ -6,6 +6,7 @@ from dsp.shift.sigmoid import Shift
 from monitor.text import clock_time
 
 DASHES = "--"
+PRESET_MARKERS = ("propofol off", "eyes open", "responds", "extubation")
 
 
 def number(value: float, decimals: int, unit: str = "") -> str:

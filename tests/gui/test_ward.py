@@ -3,30 +3,10 @@ from itertools import combinations
 import pytest
 from PyQt6.QtCore import Qt
 
-from dsp.frames import State
 from gui.text import DASHES
 from gui.ward import WardWindow
-from monitor.alarms import Alarm, Priority
-from monitor.session.history import Status
 from monitor.ward import Bed
-from monitor.ward.status import BedStatus
-
-ALARMS = (
-    Alarm("emergence", "Emergence: the patient may be waking", Priority.HIGH, acknowledged=True),
-    Alarm("poor_signal", "Poor signal", Priority.LOW, technical=True, acknowledged=True),
-)
-WAKING = BedStatus(status=Status.LIVE, state=State.EMERGING, score=0.87, trend=(0.1, None, 0.9), alarms=ALARMS)
-
-
-class FixedWard:
-    def __init__(self, *beds):
-        self.rows = list(beds)
-
-    def beds(self):
-        return self.rows
-
-    def dismiss_gone(self):
-        self.rows = [bed for bed in self.rows if not bed.gone]
+from tests.support.beds import ALARMS, WAKING, FixedWard
 
 
 def open_ward(qtbot, *beds, size=(1366, 768)):

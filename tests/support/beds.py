@@ -2,16 +2,33 @@
 
 import threading
 
-from dsp.frames import Column, Event, Frame
-from monitor.alarms import AlarmBoard, AlarmSettings
+from dsp.frames import Column, Event, Frame, State
+from monitor.alarms import Alarm, AlarmBoard, AlarmSettings, Priority
 from monitor.session.history import History, Status
 from monitor.source import Channel
+from monitor.ward.status import BedStatus
 
 COLUMNS = (
     Column("frie_hz", "FRIE frequency", "Hz", decimals=1),
     Column("quality", "Quality"),
     Column("emergence_score", "Emergence score"),
 )
+ALARMS = (
+    Alarm("emergence", "Emergence: the patient may be waking", Priority.HIGH, acknowledged=True),
+    Alarm("poor_signal", "Poor signal", Priority.LOW, technical=True, acknowledged=True),
+)
+WAKING = BedStatus(status=Status.LIVE, state=State.EMERGING, score=0.87, trend=(0.1, None, 0.9), alarms=ALARMS)
+
+
+class FixedWard:
+    def __init__(self, *beds):
+        self.rows = list(beds)
+
+    def beds(self):
+        return self.rows
+
+    def dismiss_gone(self):
+        self.rows = [bed for bed in self.rows if not bed.gone]
 
 
 class ScriptedBed:

@@ -14,7 +14,7 @@ from dsp.shift.sigmoid import main_shift
 from monitor.alarms import Priority
 from monitor.text import clock_time
 from monitor.version import NOT_A_MEDICAL_DEVICE
-from monitor.wording import DASHES, number, shift_in_words
+from monitor.wording import DASHES, PRESET_MARKERS, number, shift_in_words
 from wakewatch.terminal.screen import STATE_STYLES, alarm_in_words, alarm_line, one_line, run_view, sparkline
 
 if TYPE_CHECKING:
@@ -26,10 +26,10 @@ HEADLINE = ("emergence_score", "frie_hz", "acw0_s", "alpha_hz", "lz", "suppressi
 _NEXT = ("frie_centroid_hz", "sef95_hz", "emg_db")
 _UNLISTED_EVENTS = ("artefact", "state")
 _BELL_EVERY_S = {Priority.HIGH: 2.0, Priority.MEDIUM: 8.0, Priority.LOW: 30.0}
-_MARKS = {"1": "propofol off", "2": "eyes open", "3": "responds", "4": "extubation", "b": "baseline"}
+_MARKS = {str(key): text for key, text in enumerate(PRESET_MARKERS, 1)}
 _HELP = (
     "A acknowledge   P pause sound   B baseline   Ctrl-C end the session",
-    "Mark:  1 propofol off   2 eyes open   3 responds   4 extubation   M your words",
+    f"Mark:  {'   '.join(map(' '.join, _MARKS.items()))}   M your words",
 )
 
 
@@ -46,7 +46,7 @@ class BedsideView:
         self._live, self._history, self._alarms = live, live.history, live.alarms
         self._note, self._clock = note, clock
         self._typing: str | None = None
-        self._typing_from_s = 0
+        self._typing_since = 0.0
         self._rang_at = self._logged_at = -math.inf
         self._rang_for: Priority | None = None
         self._logged_events = 0
@@ -88,8 +88,10 @@ class BedsideView:
             self._type(self._typing, key)
         elif (key := key.lower()) in _MARKS:
             self._live.mark(_MARKS[key])
+        elif key == "b":
+            self._live.mark("baseline")
         elif key == "m":
-            self._typing, self._typing_from_s = "", self._time_s()
+            self._typing, self._typing_since = "", self._clock()
         elif key == "a":
             self._alarms.acknowledge()
         elif key == "p":
@@ -106,16 +108,13 @@ class BedsideView:
     def _type(self, text: str, key: str) -> None:
         if key in "\r\n\x1b":
             if key != "\x1b" and text.strip():  # the marker belongs to the moment when M was pressed
-                self._live.mark(text.strip(), ago_s=self._time_s() - self._typing_from_s)
+                self._live.mark(text.strip(), ago_s=self._clock() - self._typing_since)
             self._typing = None
         else:
             self._typing = text[:-1] if key in "\b\x7f" else text + key
 
-    def _time_s(self) -> int:
-        return self._history.latest.time_s if self._history.latest else 0
-
     def _elapsed(self) -> str:
-        return clock_time(self._time_s())
+        return clock_time(self._history.latest.time_s if self._history.latest else 0)
 
     def _title(self) -> str:
         return "   ".join(filter(None, [self._elapsed(), self._history.status, self._history.name, self._note]))
