@@ -5,13 +5,13 @@ import math
 import numpy as np
 from scipy import fft
 
-from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel, samples_in
+from dsp.arrays import RATE_HZ, Floats, Ints, kernel, samples_in
 from dsp.frames import Column
 from dsp.measure import Details, Measure, Setup, UnavailableError, Values
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
+from dsp.signal.classifier import HOLE, SlidingClassifier
 from dsp.signal.ring import RingBuffer
-from dsp.signal.window import LEAST_SHARE
 
 _PUBLISHED_PEAKS_HZ = (
     (2,), (5,), (6.5,), (3, 6), (2, 4, 6), (8,), (9.5,), (11,), (12.5,), (2.5, 7.5), (2.5, 8.5), (3, 10), (3, 12),
@@ -23,7 +23,6 @@ PEAKS_HZ: tuple[tuple[float, ...], ...] = (*_PUBLISHED_PEAKS_HZ, *_ADDED_PEAKS_H
 """Each class's peaks: the 24 that the paper lists of its 32, and 10 of ours."""
 RHYTHMS = ("delta", "theta", "slow alpha", "fast alpha", "other")
 _DELTA, _THETA, _SLOW_ALPHA, _FAST_ALPHA, _OTHER = range(len(RHYTHMS))
-UNCLASSIFIED, _HOLE = -1, -2
 
 
 class PatternsSettings(Section):
@@ -80,44 +79,37 @@ class SpectralPatterns(Measure):
         frequencies = fft.rfftfreq(self._length, 1 / RATE_HZ)
         high_hz = min(settings.high_hz, setup.carried_hz)
         bins = np.flatnonzero((frequencies >= settings.low_hz) & (frequencies <= high_hz))
-        self._first_bin = int(bins[0])
-        self._standards = _standard_patterns(frequencies[bins], settings.peak_sd_hz, settings.low_hz, high_hz)
+        self._bins = slice(bins[0], bins[-1] + 1)
+        standards = _standard_patterns(frequencies[bins], settings.peak_sd_hz, settings.low_hz, high_hz)
         self._rhythms = rhythms_of_classes(settings)
 
         n_kept = (samples_in(settings.window_s) - self._length) // self._step + 1
         self._ring = RingBuffer(setup.n_channels, self._length + RATE_HZ)
-        self._shapes = np.zeros((setup.n_channels, n_kept, len(bins)), np.float32)
-        """Each spectrum, centred and of unit length, so that a product of two is their correlation."""
-        self._sizes = np.zeros((setup.n_channels, n_kept), np.float32)
-        """The lengths that were divided out; 0 marks a hole."""
-        self._members = np.zeros((setup.n_channels, n_kept), np.int64)
-        """A bit for each standard pattern that the spectrum matches."""
-        self._sequence: Ints = np.full((setup.n_channels, 0), _HOLE, np.int8)
+        self._classifier = SlidingClassifier(standards, settings.least_r, setup.n_channels, n_kept)
+        self._sequence: Ints = np.full((setup.n_channels, 0), HOLE, np.int8)
         self._samples = self._spectra = 0
 
     def update(self, block: Block) -> Values:
         settings = self.settings
         self._ring.push(block.band(settings.low_hz, settings.high_hz))
         self._samples += RATE_HZ
-        self._add_spectra()
         oldest = max(0, math.ceil((self._samples - samples_in(settings.window_s)) / self._step))
-        slots = np.arange(oldest, self._spectra) % self._sizes.shape[1]
-        self._sequence = _classify(
-            self._shapes, self._sizes, self._members, slots, block.filled(settings.window_s), settings.least_r
-        )
+        self._classifier.forget_before(oldest)
+        self._add_spectra()
+        self._sequence = self._classifier.classify(block.filled(settings.window_s))
         results = _summarise(self._sequence, self._rhythms, self._step / RATE_HZ)
         return {column.name: values for column, values in zip(self.columns, results, strict=True)}
 
     def details(self) -> Details:
-        """`sequence`: channels × spectra of indices into `PEAKS_HZ`, `UNCLASSIFIED`, or NaN where there is none.
+        """`sequence`: channels × spectra of indices into `PEAKS_HZ`, −1 for no class, or NaN where there is none.
 
         `time_s` is each spectrum's centre, counted from now; `rhythms` each class's index into `RHYTHMS`.
         """
-        if (self._sequence == _HOLE).all():
+        if (self._sequence == HOLE).all():
             return {}
         starts = np.arange(self._spectra - self._sequence.shape[1], self._spectra) * self._step
         return {
-            "sequence": np.where(self._sequence == _HOLE, np.float32(np.nan), self._sequence),
+            "sequence": np.where(self._sequence == HOLE, np.float32(np.nan), self._sequence),
             "time_s": (starts + self._length / 2 - self._samples) / RATE_HZ,
             "rhythms": self._rhythms.astype(np.float32),
         }
@@ -128,11 +120,8 @@ class SpectralPatterns(Measure):
         if len(numbers):
             signal = self._ring.view()
             segments = _cut(signal, numbers * self._step - (self._samples - signal.shape[1]), self._hann)
-            parts = fft.rfft(segments, overwrite_x=True).view(np.float32)
-            _keep(
-                parts, self._first_bin, self._standards, self.settings.least_r, numbers % self._sizes.shape[1],
-                self._shapes, self._sizes, self._members,
-            )  # fmt: skip
+            spectra = fft.rfft(segments, overwrite_x=True)[:, :, self._bins]
+            self._classifier.add(spectra.real**2 + spectra.imag**2)
             self._spectra += len(numbers)
 
 
@@ -166,95 +155,14 @@ def _cut(signal: Floats, starts: Ints, taper: Floats) -> Floats:
 
 
 @kernel
-def _keep(
-    parts: Floats, first_bin: int, standards: Floats, least_r: float, slots: Ints,
-    shapes: Floats, sizes: Floats, members: Ints,
-) -> None:  # fmt: skip
-    """Store new spectra. `parts` is channels × spectra × real and imaginary parts in turn."""
-    power = np.empty(shapes.shape[2])
-    for channel in range(len(parts)):
-        for index, slot in enumerate(slots):
-            part, shape = parts[channel, index, 2 * first_bin :], shapes[channel, slot]
-            for i in range(len(power)):
-                power[i] = part[2 * i] * part[2 * i] + part[2 * i + 1] * part[2 * i + 1]
-            power -= power.mean()
-            sizes[channel, slot] = _to_unit_length(power, shape)
-            members[channel, slot] = 0
-            for standard, r in enumerate(np.dot(shape, standards)):
-                members[channel, slot] |= (r >= least_r) << standard
-
-
-@kernel
-def _to_unit_length(vector: Floats, target: Floats) -> float:
-    """Returns the length; a vector that has none, or holds NaN, gives 0 and zeros."""
-    squares = 0.0
-    for i in range(len(vector)):
-        squares += np.float64(vector[i]) * np.float64(vector[i])
-    if not 0 < squares < np.inf:
-        target[:] = 0
-        return 0.0
-    scale = np.float32(1 / math.sqrt(squares))
-    for i in range(len(vector)):
-        target[i] = vector[i] * scale
-    return math.sqrt(squares)
-
-
-_N_CLASSES = len(PEAKS_HZ)
-
-
-@kernel
-def _classify(shapes: Floats, sizes: Floats, members: Ints, slots: Ints, ready: Mask, least_r: float) -> Ints:
-    """Channels × `slots` of classes. A channel that is not ready, or mostly holes, is all holes."""
-    n_channels, n_kept, n_bins = shapes.shape
-    sequence = np.full((n_channels, len(slots)), _HOLE, np.int8)
-    picks, classes = np.empty((_N_CLASSES, n_kept), np.float32), np.empty(_N_CLASSES, np.int32)
-    sums, actual = np.empty((_N_CLASSES, n_bins), np.float32), np.empty((_N_CLASSES, n_bins), np.float32)
-    matches = np.empty((_N_CLASSES, n_kept), np.float32)
-    weights, best_r, best = np.zeros(n_kept, np.float32), np.empty(n_kept, np.float32), np.empty(n_kept, np.int32)
-    for channel in np.flatnonzero(ready):
-        bits, whole, seen = members[channel], 0, 0
-        for slot in slots:
-            weights[slot] = sizes[channel, slot]
-            whole += weights[slot] > 0
-            seen |= bits[slot]
-        if whole < LEAST_SHARE * len(slots):
-            continue
-        count = 0
-        for standard in range(_N_CLASSES):
-            if seen >> standard & 1:
-                classes[count], row = standard, picks[count]
-                for i in range(n_kept):
-                    row[i] = weights[i] if bits[i] >> standard & 1 else np.float32(0)
-                count += 1
-        best_r[:], best[:] = least_r, UNCLASSIFIED
-        if count:
-            np.dot(picks[:count], shapes[channel], sums[:count])
-            for index in range(count):
-                _to_unit_length(sums[index], actual[index])
-            np.dot(actual[:count], shapes[channel].T, matches[:count])
-        for index in range(count - 1, -1, -1):
-            _take_better(matches[index], classes[index], best_r, best)
-        for place, slot in enumerate(slots):
-            sequence[channel, place] = best[slot] if weights[slot] > 0 else _HOLE
-    return sequence
-
-
-@kernel
-def _take_better(matches: Floats, label: int, best_r: Floats, best: Ints) -> None:
-    for i in range(len(matches)):
-        better = matches[i] >= best_r[i]
-        best_r[i], best[i] = (matches[i] if better else best_r[i]), (label if better else best[i])
-
-
-@kernel
 def _summarise(sequence: Ints, rhythms: Ints, step_s: float) -> Floats:
     """The columns × channels."""
     results = np.full((8, len(sequence)), np.nan)
     for channel in range(len(sequence)):
         seen, counts, longest = np.zeros(len(rhythms)), np.zeros(_OTHER + 1), np.zeros(_OTHER + 1)
-        whole, run, previous = 0, 0, _HOLE
+        whole, run, previous = 0, 0, HOLE
         for label in sequence[channel]:
-            whole += label != _HOLE
+            whole += label != HOLE
             run, previous = run * (label == previous) + 1, label
             if label >= 0:
                 rhythm, seen[label] = rhythms[label], 1
