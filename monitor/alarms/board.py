@@ -13,7 +13,12 @@ from monitor.text import clock_time, printable
 
 EMERGENCE = "emergence"
 STREAM_LOST = "stream_lost"
-_TECHNICAL_PRIORITIES = {STREAM_LOST: Priority.HIGH, "disk": Priority.HIGH, "behind": Priority.LOW}
+_TECHNICAL_PRIORITIES = {
+    STREAM_LOST: Priority.HIGH,
+    "disk": Priority.HIGH,
+    "recording": Priority.HIGH,
+    "behind": Priority.LOW,
+}
 
 
 class AlarmBoard:

@@ -21,6 +21,7 @@ MAX_REFERENCE_CHARACTERS = 64 * 2**20
 _HEADER_LINES = 50
 _UNITS_S = {"ms": 0.001, "s": 1, "sec": 1, "secs": 1, "seconds": 1, "min": 60, "mins": 60, "minutes": 60, "h": 3600}
 _UNITS_S |= {"hours": 3600}
+_WITH_UNIT = re.compile(rf"(.*\d)\s*({'|'.join(_UNITS_S)})")
 _ELAPSED = re.compile(r"(\d{1,3}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 
 
@@ -39,6 +40,8 @@ class Sheet:
         self._rows: list[list[str]] = []
         for number, row in self._body(lines, header):
             if is_blank(row) or is_comment(row) or [cell.strip() for cell in row] == self.headings:
+                continue
+            if row[0].startswith("```") or (not self._rows and self._take_units(row)):
                 continue
             if not is_blank(row[len(self.headings) :]):
                 raise InputError(
@@ -72,11 +75,15 @@ class Sheet:
         return self._parsed(column, self.texts(column), "a number")
 
     def seconds(self, column: int) -> Floats:
-        """From numbers in the heading's unit, or from h:mm:ss."""
+        """From numbers in their own or the heading's unit, or from h:mm:ss."""
         cells = self.texts(column)
         elapsed = {row: parts for row, cell in enumerate(cells) if (parts := _ELAPSED.fullmatch(cell))}
-        numbers = ["" if row in elapsed else cell for row, cell in enumerate(cells)]
-        seconds = self._parsed(column, numbers, "seconds or h:mm:ss from the first sample") * self._keys[column][1]
+        numbers, units_s = ["" if row in elapsed else cell for row, cell in enumerate(cells)], []
+        for row, cell in enumerate(numbers):
+            own = _WITH_UNIT.fullmatch(cell.casefold())
+            numbers[row] = own[1] if own else cell
+            units_s.append(_UNITS_S[own[2]] if own else self._keys[column][1])
+        seconds = self._parsed(column, numbers, "seconds or h:mm:ss from the first sample") * np.array(units_s)
         for row, parts in elapsed.items():
             seconds[row] = int(parts[1]) * 3600 + int(parts[2]) * 60 + float(parts[3].replace(",", "."))
         return seconds
@@ -84,6 +91,16 @@ class Sheet:
     def refusal(self, row: int, column: int, remedy: str) -> InputError:
         place = f"Line {self.line_numbers[row]} of {self.name}"
         return InputError(f"{place} has {self.texts(column)[row][:40]!r} under {self.headings[column]}. {remedy}.")
+
+    def _take_units(self, row: list[str]) -> bool:
+        """Whether this row holds only units, which then apply to their columns."""
+        units = [cell.strip(" ([])").casefold() for cell in row]
+        if not _UNITS_S.keys() & units or not all(unit in _UNITS_S or unit in ("", "-", "%") for unit in units):
+            return False
+        for column, ((key, _), unit) in enumerate(zip(self._keys, units, strict=False)):
+            if unit in _UNITS_S:
+                self._keys[column] = key, _UNITS_S[unit]
+        return True
 
     def _parsed(self, column: int, cells: list[str], wanted: str) -> Floats:
         alone = Layout(self._separator, 0, (), (), (), (), (cells,) * (column + 1))

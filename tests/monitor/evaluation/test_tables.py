@@ -27,6 +27,8 @@ def table(tmp_path):
         "Case list of study 3\r\n\r\n Patient ; Eyes open (min) ;;\r\nRené ; 60,5 ;;\r\n;;;\r\n".encode("cp1252"),
         "SUBJECT\tEmergence\nRené\t1:00:30".encode("utf-16"),
         '\ufeffsep=,\nid,awake,note\nRené,"3,630.0","two\nlines, one cell"\n',
+        "```csv\ncase,awake\n,(min)\nRené,60.5\n```\n",
+        "case,awake\nRené,60.5 min\n",
         "case obeyed_s\nRené 3630\n",
     ],
 )
