@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Self
 
 from dsp.errors import InputError
+from monitor.source import SourceInfo
 from monitor.text import printable
 from stream_sim.devices import Device
 from stream_sim.outlets import Outlets, local_clock
@@ -30,13 +31,17 @@ class _Stopped(Exception):
     pass
 
 
+def _default_name(info: SourceInfo) -> str:
+    return printable(info.path.stem if info.path and info.name == info.path.name else info.name)
+
+
 class Sender:
     """A context manager. The outlets are open from entry to exit; `finished` is set once all is sent."""
 
     def __init__(
         self, signal: Signal, *, name: str | None, speed: float, wait: bool, device: Device | None = None
     ) -> None:
-        self.name = printable(signal.info.name) if name is None else name
+        self.name = _default_name(signal.info) if name is None else name
         if not self.name.strip() or self.name != printable(self.name) or len(self.name) > 255:
             raise InputError(f"'{self.name[:60]}' cannot name a stream. Give --name one line of 1 to 255 characters.")
         if not speed > 0:

@@ -17,7 +17,7 @@ from stream_sim.noise import Filter, band, seeded
 from stream_sim.parts import Cue, Part, Piece, Signal
 from stream_sim.scenarios import courses
 from stream_sim.scenarios.jansen_rit import ANAESTHETIC_DRIVE, MICROVOLTS_PER_MILLIVOLT, MODEL_RATE_HZ, Columns
-from stream_sim.scenarios.patient import PATIENT_RATE_HZ, patient_seconds
+from stream_sim.scenarios.patient import PATIENT_RATE_HZ, patient_blocks
 from stream_sim.scenarios.sampling import SETTLING_S, sampled
 
 DEFAULT_RATE_HZ = 250.0
@@ -72,11 +72,11 @@ def make_scenario(
     def parts() -> Iterator[Part]:
         if course is None:
             yield from (Cue(0.0, "anaesthetised"), Cue(length_s / 2, "drive midpoint"))
-            blocks = sampled(_bare_seconds(len(sites), length_s / 2, seed), MODEL_RATE_HZ, rate, n_samples)
+            blocks = sampled(_bare_blocks(len(sites), length_s / 2, seed), MODEL_RATE_HZ, rate, n_samples)
         else:
             yield from sorted(course.cues, key=Cue.clock)
-            seconds = patient_seconds(course, scalp.directions(info.channels), seed)
-            blocks = _with_electrode_noise(sampled(seconds, PATIENT_RATE_HZ, rate, n_samples), rate, seed)
+            patient = patient_blocks(course, scalp.directions(info.channels), seed)
+            blocks = _with_electrode_noise(sampled(patient, PATIENT_RATE_HZ, rate, n_samples), rate, seed)
         done = 0
         for block in blocks:
             yield Piece(done / rate, rate, np.ascontiguousarray(block.T, dtype=np.float32))
@@ -85,7 +85,7 @@ def make_scenario(
     return Signal(info, n_samples / rate, parts)
 
 
-def _bare_seconds(n_channels: int, middle_s: float, seed: int) -> Iterator[Floats]:
+def _bare_blocks(n_channels: int, middle_s: float, seed: int) -> Iterator[Floats]:
     """The paper's model, a column to each channel. A stream has no overall mean, so a high-pass takes the mean out."""
     columns = Columns(n_channels, seeded(seed, "columns"))
     without_mean = Filter(band(0.5, math.inf, MODEL_RATE_HZ, order=1), n_channels)

@@ -32,12 +32,14 @@ class Columns:
     def run(self, drive: Floats, pace: Floats | None = None) -> Floats:
         """The pyramidal potential in mV, columns × milliseconds, for a drive given each millisecond.
 
-        `pace` divides each column's time constants, and so multiplies its frequency.
+        `pace`, columns × milliseconds, divides the time constants, and so multiplies the frequency.
         """
         count = len(self._states)
         # Drawn in order of time, so that the result does not depend on how the drive is cut up.
         inputs = self._random.normal(_INPUT_MEAN, _INPUT_SD, (len(drive), count))
-        steps = (np.ones(count) if pace is None else pace) / (MODEL_RATE_HZ * _STEPS_PER_SAMPLE * _EXCITATORY_TAU_S)
+        steps = np.full((count, len(drive)), 1 / (MODEL_RATE_HZ * _STEPS_PER_SAMPLE * _EXCITATORY_TAU_S))
+        if pace is not None:
+            steps *= pace
         return _integrate(self._states, np.ascontiguousarray(drive, dtype=np.float64), inputs, steps)
 
 
@@ -64,8 +66,9 @@ def _integrate(states: Floats, drive: Floats, inputs: Floats, steps: Floats) -> 
     potential = np.empty((len(states), len(drive)))
     first, second, guess = np.empty(8), np.empty(8), np.empty(8)
     for column in range(len(states)):
-        state, step = states[column], steps[column]
+        state = states[column]
         for sample in range(len(drive)):
+            step = steps[column, sample]
             for _ in range(_STEPS_PER_SAMPLE):
                 _slopes(state, drive[sample], inputs[sample, column], first)
                 for index in range(8):

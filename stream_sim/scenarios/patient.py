@@ -15,6 +15,8 @@ from stream_sim.scenarios.sampling import SETTLING_S
 
 PATIENT_RATE_HZ = 500
 
+_BLOCK_S = 4
+"""Each NumPy call may have to wait its turn behind a busy thread, so they are few and long."""
 _COLUMN_PLACES = ((-0.6, 0.7, 0.4), (0.6, 0.7, 0.4), (0.0, 0.2, 1.0), (0.0, -0.8, 0.6))
 _SCALP_BAND_HZ = (2.0, 11.0)
 """The model's waves are spiky. On a real scalp their harmonics are some 10 dB weaker."""
@@ -33,8 +35,8 @@ def _mixing(sites: Floats, places: Floats, reach: float, strength: Floats | floa
     return np.asarray(weights * (strength / np.linalg.norm(weights, axis=1))[:, None])
 
 
-def patient_seconds(course: Course, sites: Floats, seed: int) -> Iterator[Floats]:
-    """Sites × samples in µV, a second at a time, without end."""
+def patient_blocks(course: Course, sites: Floats, seed: int) -> Iterator[Floats]:
+    """Sites × samples in µV, block after block, without end."""
     rate_hz, spread = PATIENT_RATE_HZ, scalp.spread_sources(_N_SOURCES)
     frontal, posterior = 0.75 + 0.25 * sites[:, 1], 0.15 + 0.85 * scalp.nearness(sites, [(0, -1, 0.2)], 0.7)[:, 0]
     parts = {
@@ -53,16 +55,16 @@ def patient_seconds(course: Course, sites: Floats, seed: int) -> Iterator[Floats
         + [mixing for name, (_, mixing) in parts.items() if name != "muscle"]
     )
     rhythm, tension = _Rhythm(seed), Noise(band(0, 0.4, rate_hz), 1, rate_hz, seeded(seed, "tension"))
-    blink_weights = _BLINK_UV * scalp.blink_weights(sites)
+    blinks_s, blink_weights = course.blinks_s, _BLINK_UV * scalp.blink_weights(sites)
 
-    for second in itertools.count(-SETTLING_S):
-        times_s = second + np.arange(rate_hz) / rate_hz
+    for start_s in itertools.count(-SETTLING_S, _BLOCK_S):
+        times_s = start_s + np.arange(_BLOCK_S * rate_hz) / rate_hz
         state = course.states(times_s)
-        sources = {name: noise.take(rate_hz) * state[name] for name, noise in noises.items()}
-        muscle = sources.pop("muscle") * np.exp(0.2 * tension.take(rate_hz))
-        cortex = np.vstack([rhythm.next_second(state["drive"]) * state["rhythm"], *sources.values()])
+        sources = {name: noise.take(len(times_s)) * state[name] for name, noise in noises.items()}
+        muscle = sources.pop("muscle") * np.exp(0.2 * tension.take(len(times_s)))
+        cortex = np.vstack([rhythm.run(state["drive"]) * state["rhythm"], *sources.values()])
         eeg = cortex_mixing @ (cortex * _cortical_gain(course.suppressions, times_s)) + parts["muscle"][1] @ muscle
-        for blink_s in course.blinks_s[bisect(course.blinks_s, second - 1) : bisect(course.blinks_s, second + 1)]:
+        for blink_s in blinks_s[bisect(blinks_s, start_s - 1) : bisect(blinks_s, start_s + _BLOCK_S)]:
             eeg += np.outer(blink_weights, scalp.blink_shape(times_s - blink_s))
         yield eeg
 
@@ -76,9 +78,10 @@ class _Rhythm:
         self._wander = Noise(band(0, 0.2, 1.0, order=1), count, 1.0, seeded(seed, "pace"))
         self._smooth = Filter(band(*_SCALP_BAND_HZ, PATIENT_RATE_HZ), count)
 
-    def next_second(self, drive: Floats) -> Floats:
+    def run(self, drive: Floats) -> Floats:
         step = MODEL_RATE_HZ // PATIENT_RATE_HZ
-        potential = self._columns.run(np.repeat(drive, step), 1 + _PACE_SD * self._wander.take(1)[:, 0])
+        paces = 1 + _PACE_SD * self._wander.take(_BLOCK_S)
+        potential = self._columns.run(np.repeat(drive, step), np.repeat(paces, MODEL_RATE_HZ, axis=1))
         return self._smooth(potential[:, ::step]) / np.interp(drive, *_RMS_MV_BY_DRIVE)
 
 
@@ -86,7 +89,7 @@ def _cortical_gain(suppressions: list[tuple[float, float]], times_s: Floats) -> 
     """Nearly nothing in a suppression, then a burst that dies down to the usual size."""
     gain = np.ones(len(times_s))
     last = bisect(suppressions, (times_s[-1] + 1, 0.0))
-    for start_s, end_s in suppressions[max(0, last - 3) : last]:
+    for start_s, end_s in suppressions[max(0, last - 4) : last]:
         outside = np.clip(np.maximum(start_s - times_s, times_s - end_s) / _SWITCH_S, 0, 1)
         burst = np.where(times_s > end_s, (_BURST_GAIN - 1) * np.exp(-np.abs(times_s - end_s) / 2), 0.0)
         gain *= _SUPPRESSED_GAIN + outside * (1 + burst - _SUPPRESSED_GAIN)

@@ -8,23 +8,26 @@ import numpy as np
 from dsp.arrays import Floats
 from stream_sim.noise import Filter, band
 
-SETTLING_S = 3
+SETTLING_S = 4
 """Generators start this long before the first sample, so that it shows no transient."""
 
+_MOST_VALUES = 2**18
 
-def sampled(seconds: Iterator[Floats], from_hz: int, to_hz: float, n_samples: int) -> Iterator[Floats]:
-    """Channels × samples at `to_hz`, from whole seconds at `from_hz` that begin `SETTLING_S` early."""
-    antialias, done, held = None, 0, None
-    for second, block in enumerate(seconds, start=-SETTLING_S):
+
+def sampled(blocks: Iterator[Floats], from_hz: int, to_hz: float, n_samples: int) -> Iterator[Floats]:
+    """Channels × samples at `to_hz`, from blocks at `from_hz` that begin `SETTLING_S` early."""
+    antialias, held, done, end = None, None, 0, -SETTLING_S * from_hz
+    for block in blocks:
         if to_hz < from_hz:
             antialias = antialias or Filter(band(0, 0.42 * to_hz, from_hz, order=8), len(block))
             block = antialias(block)
         held = block if held is None else np.hstack([held[:, -4:], block])
-        end = (second + 1) * from_hz
+        end += block.shape[1]
         ready = min(n_samples, math.ceil((end - 2.5) * to_hz / from_hz))
-        if ready > done:
-            yield _cubic(held, np.arange(done, ready) * (from_hz / to_hz) - (end - held.shape[1]))
-            done = ready
+        while done < ready:
+            numbers = np.arange(done, min(ready, done + _MOST_VALUES // len(held)))
+            yield _cubic(held, numbers * (from_hz / to_hz) - (end - held.shape[1]))
+            done += len(numbers)
         if done == n_samples:
             return
 

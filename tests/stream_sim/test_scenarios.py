@@ -120,7 +120,7 @@ def test_256_channels_have_distinct_standard_names_and_places():
 
 def test_a_long_scenario_starts_without_being_made_whole():
     first = next(item for item in make_scenario("surgery", duration_s=7 * 86400).read() if isinstance(item, Chunk))
-    assert len(first.samples) <= 250
+    assert len(first.samples) <= 5 * 250
 
 
 @pytest.mark.parametrize("rate_hz", [50, 89.0769, 250, 500, 512, 8192])
