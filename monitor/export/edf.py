@@ -1,7 +1,6 @@
 """EDF+ and BDF+, written record by record."""
 
 import math
-import unicodedata
 from collections import deque
 from collections.abc import Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
@@ -11,6 +10,7 @@ import numpy as np
 
 from dsp.arrays import Floats
 from monitor.channels.labels import listing
+from monitor.export.labels import ascii_labels, to_ascii
 from monitor.export.signal import EvenSignal
 from monitor.source import Marker
 
@@ -31,7 +31,8 @@ def write_edf(signal: EvenSignal, path: Path) -> list[str]:
     lists = deque(map(_annotation_list, signal.annotations + padding))
     room = _CLOCK_BYTES + max(map(len, lists), default=0) + math.ceil(sum(map(len, lists)) / n_records)
     room += -room % width
-    labels, scale = _labels(signal.labels), _Scale(signal, width)
+    labels, renamed = ascii_labels(signal.labels, _LABEL_WIDTH, ("EDF Annotations", "BDF Annotations"))
+    scale = _Scale(signal, width)
 
     with path.open("wb") as file:
         file.write(_header(signal, labels, scale, n_records, duration, per_record, room // width))
@@ -40,7 +41,7 @@ def write_edf(signal: EvenSignal, path: Path) -> list[str]:
             while lists and len(notes) + len(lists[0]) <= room:
                 notes += lists.popleft()
             file.write(scale.encode(record) + notes.ljust(room, b"\x00"))
-    return _losses(signal, labels, scale, padding_s)
+    return renamed + _losses(signal, scale, padding_s)
 
 
 class _Scale:
@@ -75,7 +76,7 @@ def _header(
         (4, [count]),
         (_LABEL_WIDTH, [*labels, f"{name} Annotations"]),
         (80, [""] * count),
-        (8, [*(_ascii(exported.channel.unit) for exported in signal.channels), ""]),
+        (8, [*(to_ascii(exported.channel.unit) for exported in signal.channels), ""]),
         (8, [*scale.low_texts, -1, *scale.high_texts, 1]),
         (8, [scale.lowest] * count),
         (8, [*(int(levels) + scale.lowest for levels in scale.levels), -scale.lowest - 1]),
@@ -128,24 +129,7 @@ def _annotation_list(marker: Marker) -> bytes:
     return f"+{_decimal(marker.time)}{duration}\x14{text}\x14\x00".encode()
 
 
-def _ascii(text: str) -> str:
-    letters = unicodedata.normalize("NFKD", text).replace("μ", "u")
-    return "".join(letter if " " <= letter <= "~" else "_" for letter in letters if not unicodedata.combining(letter))
-
-
-def _labels(labels: Sequence[str]) -> list[str]:
-    taken = dict.fromkeys(("EDF Annotations", "BDF Annotations"))
-    for label in labels:
-        stem = short = _ascii(label)[:_LABEL_WIDTH].strip()
-        repeat = 1
-        while short in taken:
-            repeat += 1
-            short = f"{stem[: _LABEL_WIDTH - 1 - len(str(repeat))]}#{repeat}"
-        taken[short] = None
-    return list(taken)[2:]
-
-
-def _losses(signal: EvenSignal, labels: list[str], scale: _Scale, padding_s: float) -> list[str]:
+def _losses(signal: EvenSignal, scale: _Scale, padding_s: float) -> list[str]:
     name, notes = "BDF" if scale.width == 3 else "EDF", []
     coarse = (scale.steps > COARSE_UV) & ~scale.exact & [exported.is_eeg for exported in signal.channels]
     if coarse.any():
@@ -160,8 +144,6 @@ def _losses(signal: EvenSignal, labels: list[str], scale: _Scale, padding_s: flo
             f"{name} has no empty value: where {_named(signal, signal.has_holes.tolist())} had no number, "
             "a constant stands unmarked. .fif and .vhdr keep NaN."
         )
-    if renamed := [f"{old} to {new}" for old, new in zip(signal.labels, labels, strict=True) if old != new]:
-        notes.append(f"{name} labels have 16 plain characters. Renamed: {listing(renamed, 4)}.")
     if any(len(annotation.text.encode()) > MAX_TEXT_BYTES for annotation in signal.annotations):
         notes.append(f"Annotations are cut to {MAX_TEXT_BYTES} bytes.")
     if padding_s:

@@ -4,9 +4,11 @@ import tempfile
 from pathlib import Path
 
 from monitor.export.brainvision import write_brainvision
+from monitor.export.labels import ascii_labels
 from monitor.export.signal import MICROVOLTS, EvenSignal, ExportedChannel
 
 _OWN_TYPES = ("ecog", "seeg", "ecg", "eog", "emg")
+_LABEL_WIDTH = 100
 
 
 def write_fif(signal: EvenSignal, path: Path) -> list[str]:
@@ -17,6 +19,8 @@ def write_fif(signal: EvenSignal, path: Path) -> list[str]:
         between = Path(folder) / "between.vhdr"
         notes = write_brainvision(signal, between)
         raw = mne.io.read_raw_brainvision(between, eog=(), misc=[])
+        labels, renamed = ascii_labels(signal.labels, _LABEL_WIDTH)
+        raw.rename_channels(dict(zip(raw.ch_names, labels, strict=True)))
         raw.set_channel_types(dict(zip(raw.ch_names, map(_type_of, signal.channels), strict=True)))
         for entry, exported in zip(raw.info["chs"], signal.channels, strict=True):
             if exported.channel.position:
@@ -26,9 +30,11 @@ def write_fif(signal: EvenSignal, path: Path) -> list[str]:
         )
         raw.set_annotations(mne.Annotations(times, durations, texts))
         raw.save(path)
+    if any(max(text) > "\xff" for text in texts):
+        notes.append("FIF text is Latin-1, so other characters are written by number, as &#8594; for an arrow.")
     if len(list(path.parent.iterdir())) > 1:
         notes.append("A FIF file holds 2 GB, so there are several. Keep them together, and open the first.")
-    return notes
+    return renamed + notes
 
 
 def _type_of(exported: ExportedChannel) -> str:

@@ -57,7 +57,7 @@ class EvenSignal:
         end_s = (self.n_samples - 1) / self.rate_hz
         for event in events:
             if event.kind not in ("marker", "gap"):
-                text = printable(f"{event.kind}: {event.text}" if event.text else event.kind)
+                text = f"{event.kind}: {event.text}" if event.text else event.kind
                 self._annotate(min(event.time_s, end_s), text, event.duration_s)
         self.annotations.sort(key=lambda annotation: annotation.time)
 
@@ -113,7 +113,7 @@ class EvenSignal:
         if not len(values):
             return
         absent = np.isnan(values)
-        empty = absent.all(axis=1)
+        empty = np.asarray(absent.all(axis=1))
         self.lows = np.fmin(self.lows, np.fmin.reduce(values))
         self.highs = np.fmax(self.highs, np.fmax.reduce(values))
         self.whole_numbers &= ((values == np.rint(values)) | absent).all(axis=0)
@@ -132,7 +132,12 @@ class EvenSignal:
     def _annotate(self, time_s: float, text: str, duration_s: float) -> None:
         time_s = max(time_s, 0.0)
         duration_s = min(duration_s, self.n_samples / self.rate_hz - time_s) if duration_s > 0 else 0.0
-        self.annotations.append(Marker(time_s, printable(text).strip() or "marker", duration_s))
+        self.annotations.append(Marker(time_s, _harmless(text) or "marker", duration_s))
+
+
+def _harmless(text: str) -> str:
+    """One line, without the two words that make MNE refuse a whole file."""
+    return printable(text).strip().replace("{COLON}", "(COLON)").replace("[Comment]", "(Comment)")
 
 
 def _channels(info: SourceInfo, settings: InputSettings) -> tuple[list[ExportedChannel], list[str]]:
@@ -146,8 +151,8 @@ def _channels(info: SourceInfo, settings: InputSettings) -> tuple[list[ExportedC
         except InputError:
             pass
     channels = []
-    for index, label in enumerate(unique_labels(channel.label for channel in info.channels)):
-        channel = replace(info.channels[index], label=label)
+    for index, label in enumerate(unique_labels(_harmless(channel.label) for channel in info.channels)):
+        channel = replace(info.channels[index], label=label, unit=_harmless(info.channels[index].unit))
         factor = factors.get(index) or (None if is_other_quantity(channel.unit) else microvolts_per(channel.unit))
         if factor is not None:
             channel = replace(channel, unit=MICROVOLTS)

@@ -1,6 +1,7 @@
 """An XDF file as a recording: one stream of EEG, with the marker streams on its clock."""
 
 import functools
+import itertools
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 
 from monitor.readers.blocks import BlockRecording, Stretch, blaming
 from monitor.source import Chunk, Gap, InputSettings, Item, Marker, Recording
-from monitor.timeline import ClockSettings, Timeline
+from monitor.timeline import Blank, ClockSettings, Timeline
 from monitor.xdf.choice import choose_eeg, marker_streams
 from monitor.xdf.layout import RECORDER
 from monitor.xdf.reader import Offset, Place, Samples, Stream, XdfFile
@@ -85,19 +86,25 @@ class XdfRecording(Recording):
 
     @functools.cached_property
     def _placed(self) -> BlockRecording:
-        stretches, markers = [Stretch(0, 0, 0.0)], []
-        count, gaps_s = 0, 0.0
-        for item in Timeline(self.info.rate_hz, self.clock).run(self._stamped()):
+        rate_hz, stretches, markers = self.info.rate_hz, [], []
+        first = count = 0
+        gaps_s, blank = 0.0, False
+        for item in itertools.chain(Timeline(rate_hz, self.clock).run(self._stamped()), [Gap(0.0)]):
             if isinstance(item, Chunk):
                 count += len(item.samples)
             elif isinstance(item, Marker):
                 markers.append(item)
-            elif isinstance(item, Gap):
-                gaps_s += item.duration_s
-                stretches[-1] = replace(stretches[-1], stop=count)
-                stretches.append(Stretch(count, count, count / self.info.rate_hz + gaps_s))
-        stretches[-1] = replace(stretches[-1], stop=count)
-        return BlockRecording(self.info, self._fetch, stretches, markers)
+            elif isinstance(item, Gap | Blank):
+                if not blank:  # what analysis blanks is a gap here, as nothing else would tell of it
+                    stretches.append(Stretch(first, count, first / rate_hz + gaps_s))
+                first = count
+                if isinstance(item, Gap):
+                    gaps_s += item.duration_s
+                else:
+                    blank = item.on
+        placed = BlockRecording(self.info, self._fetch, stretches, markers)
+        placed.duration_s = count / rate_hz + gaps_s
+        return placed
 
     def _fetch(self, start: int, stop: int) -> NDArray[Any]:
         index = bisect_right(self._counts, start) - 1

@@ -33,6 +33,7 @@ class LagQueue:
         stamps = np.asarray(stamps, dtype=np.float64)
         counted_s = np.arange(self.n_pushed, self.n_pushed + len(stamps)) / self._rate_hz
         sizes = np.abs(stamps)
+        lags: Floats
         if self.origin is not None and sizes.min() > 0 and sizes.max() < MAX_STAMP:
             lags = (stamps - self.origin) - counted_s
         else:

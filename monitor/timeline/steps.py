@@ -149,7 +149,8 @@ class StepJudge:
 
     def _floors(self, lags: Floats) -> Floats:
         whole = len(lags) - len(lags) % self._part
-        return lags[:whole].reshape(-1, self._part).min(axis=1) if whole else lags.min(keepdims=True)
+        floors: Floats = lags[:whole].reshape(-1, self._part).min(axis=1) if whole else lags.min(keepdims=True)
+        return floors
 
     def _slack(self, size: Floats | float, jitter: float) -> Floats | float:
         """How far from a whole number of samples a loss of `size` may measure."""

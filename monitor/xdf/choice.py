@@ -68,9 +68,9 @@ def _carries_markers(file: XdfFile, stream: Stream) -> bool:
     return sum(signs) >= 2  # one alone also fits a gaze stream, or a trigger line sampled like a signal
 
 
-def _promise(stream: Stream) -> tuple[bool, int]:
+def _promise(stream: Stream) -> tuple[bool, bool, int]:
     info = stream.header.info
-    return is_eeg_type(info.kind), stream.n_samples * len(info.channels)
+    return is_eeg_type(info.kind), not is_other_type(info.kind), stream.n_samples * len(info.channels)
 
 
 def _has_rate(stream: Stream, rate_hz: float) -> bool:
