@@ -145,7 +145,8 @@ def _parts_of(recording: Recording) -> Iterator[Part]:
         elif len(item.samples):
             stamps, pauses = None, np.zeros(len(item.samples))
             if item.stamps is not None:
-                origin = float(item.stamps[0]) if origin is None else origin
+                if origin is None:
+                    origin = float(next(filter(math.isfinite, item.stamps), 0.0))
                 stamps = item.stamps - origin
                 steps = np.diff(stamps, prepend=last_stamp) - 1 / rate_hz
                 pauses, last_stamp = np.where((steps > _PAUSE_S[0]) & (steps < _PAUSE_S[1]), steps, 0.0), stamps[-1]

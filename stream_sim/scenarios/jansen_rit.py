@@ -1,7 +1,7 @@
 """The Jansen-Rit neural mass model, with the parameters of Boussen et al. (2018).
 
 Four second-order synapses, each x'' = (H/τ)·u − (2/τ)·x' − x/τ², join pyramidal cells to excitatory and inhibitory
-interneurons. A drive of 30.67 per second on the inhibitory ones gives a rhythm of 9.9 Hz, and no drive 18.6 Hz.
+interneurons. A drive of 30.67 per second on the inhibitory ones gives a rhythm of 10 Hz, and no drive 18.6 Hz.
 """
 
 import math

@@ -170,3 +170,8 @@ def test_a_stamped_file_keeps_its_stamps_and_only_its_true_gaps_take_time():
     first, second, again = next(laps), next(laps), next(laps)
     assert (first.end_s, second.time_s, again.time_s) == pytest.approx((10, 14, 34))
     assert again.stamps[0] - second.stamps[-1] == pytest.approx(1 / RATE)
+
+
+def test_a_first_stamp_that_is_no_number_spoils_no_other():
+    stamped = Listed(recording().info, SECONDS, [Chunk(CLEAN, np.r_[np.nan, 5000 + TIMES[:-1]])])
+    np.testing.assert_allclose(stamps_of(as_signal(stamped))[1:], TIMES[:-1], atol=1e-9)

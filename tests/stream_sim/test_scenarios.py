@@ -118,6 +118,11 @@ def test_256_channels_have_distinct_standard_names_and_places():
     assert np.linalg.matrix_rank(samples_of(recording)) == 256
 
 
+def test_one_seed_is_one_patient_at_any_rate_and_channel_count():
+    few, many = (samples_of(make_scenario("emergence", *shape, duration_s=4)) for shape in ((1, 500), (21, 2000)))
+    assert np.corrcoef(few[:, 0], many[::4, 0])[0, 1] > 0.9
+
+
 def test_a_long_scenario_starts_without_being_made_whole():
     first = next(item for item in make_scenario("surgery", duration_s=7 * 86400).read() if isinstance(item, Chunk))
     assert len(first.samples) <= 5 * 250
