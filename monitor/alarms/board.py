@@ -13,12 +13,8 @@ from monitor.text import clock_time, printable
 
 EMERGENCE = "emergence"
 STREAM_LOST = "stream_lost"
-_TECHNICAL_PRIORITIES = {
-    STREAM_LOST: Priority.HIGH,
-    "disk": Priority.HIGH,
-    "recording": Priority.HIGH,
-    "behind": Priority.LOW,
-}
+_MONITORING_FAULTS = (STREAM_LOST, "disk", "recording", "analysis")
+_TECHNICAL_PRIORITIES = dict.fromkeys(_MONITORING_FAULTS, Priority.HIGH) | {"behind": Priority.LOW}
 
 
 class AlarmBoard:

@@ -99,7 +99,7 @@ def make_conditions(settings: AlarmSettings, columns: Sequence[Column]) -> list[
             full_s=settings.poor_signal_s,
         ),
     )
-    conditions = [condition for condition in built_in if condition.column in by_name]
+    conditions: list[Condition] = [condition for condition in built_in if condition.column in by_name]
     for number, limit in enumerate(settings.limits, 1):
         if limit.column not in by_name:
             raise InputError(_unknown_column(limit.column, list(by_name)))

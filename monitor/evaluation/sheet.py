@@ -83,7 +83,7 @@ class Sheet:
             own = _WITH_UNIT.fullmatch(cell.casefold())
             numbers[row] = own[1] if own else cell
             units_s.append(_UNITS_S[own[2]] if own else self._keys[column][1])
-        seconds = self._parsed(column, numbers, "seconds or h:mm:ss from the first sample") * np.array(units_s)
+        seconds: Floats = self._parsed(column, numbers, "seconds or h:mm:ss from the first sample") * np.array(units_s)
         for row, parts in elapsed.items():
             seconds[row] = int(parts[1]) * 3600 + int(parts[2]) * 60 + float(parts[3].replace(",", "."))
         return seconds

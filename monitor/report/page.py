@@ -81,7 +81,7 @@ def _pictures(session: StoredSession) -> dict[str, Any]:
         "overview": _inline(figures.overview(history)),
         "core": _inline(figures.stacked_trends(history, figures.CORE, 0.8)),
         "signal": _inline(figures.stacked_trends(history, figures.SIGNAL, 0.5)),
-        "close_up": _inline(shift and figures.shift_close_up(history, shift)),
+        "close_up": _inline(figures.shift_close_up(history, shift) if shift else None),
         "others": [_inline(figure) for figure in figures.other_trends(history)],
     }
 

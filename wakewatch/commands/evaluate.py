@@ -40,11 +40,10 @@ def evaluate(
     if not -math.inf < asleep < aroused <= awake < math.inf:
         raise InputError(f"--asleep {asleep:g}, --aroused {aroused:g} and --awake {awake:g} must rise. Set all three.")
 
-    from monitor.evaluation.tables import ReferenceTables
-
     from monitor.evaluation.reference import Rules
     from monitor.evaluation.results import CSV_NAME, JSON_NAME, Evaluation
     from monitor.evaluation.sessions import find_sessions, score_sessions
+    from monitor.evaluation.tables import ReferenceTables
 
     rules, sessions = Rules(before, after, asleep, aroused, awake), find_sessions(folders)
     for name in (JSON_NAME, CSV_NAME, *(f"{session}.png" for session in sessions)):
