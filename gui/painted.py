@@ -1,15 +1,19 @@
 """Widgets that are drawn by hand. A painter never reads markup, so whatever they write is plain text."""
 
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from PyQt6.QtCore import QPointF, QRectF, Qt
-from PyQt6.QtGui import QColor, QFontMetricsF, QPainter, QPaintEvent, QPen, QPolygonF
+from PyQt6.QtGui import QColor, QFont, QFontMetricsF, QPainter, QPaintEvent, QPen, QPolygonF
 from PyQt6.QtWidgets import QWidget
 
 from gui.theme import DARK, Theme
 from monitor.text import printable
 
 LEFT, CENTRE, RIGHT = 0.0, 0.5, 1.0
+_SMOOTH = QPainter.RenderHint.Antialiasing
 Colour = str | QColor
 
 
@@ -21,6 +25,17 @@ class Written(NamedTuple):
     colour: str
 
 
+@functools.cache
+def _font(pixels: int, bold: bool) -> tuple[QFont, QFontMetricsF]:
+    font = DARK.font(pixels, bold)
+    return font, QFontMetricsF(font)
+
+
+@functools.lru_cache(maxsize=2048)
+def _measured(pixels: int, bold: bool, text: str) -> float:
+    return _font(pixels, bold)[1].horizontalAdvance(text)
+
+
 class Canvas:
     """A painter with the theme at hand. Font sizes and line widths are the design's, and are scaled here."""
 
@@ -28,10 +43,10 @@ class Canvas:
         self.painter = painter
         self.theme = theme
         self.written: list[Written] = []
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        painter.setRenderHint(_SMOOTH, False)
 
     def width_of(self, text: str, size: float, bold: bool = False) -> float:
-        return QFontMetricsF(self.theme.font(size, bold)).horizontalAdvance(text)
+        return _measured(self.theme.px(size), bold, text)
 
     def text(
         self,
@@ -48,10 +63,10 @@ class Canvas:
         text, colour = printable(text), colour or self.theme.text
         if smallest is not None and (width := self.width_of(text, size, bold)) > box.width():
             size = max(smallest, size * box.width() / width * 0.97 - 0.5)
-        font = self.theme.font(size, bold)
-        metrics = QFontMetricsF(font)
-        text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, box.width() + 1)
-        width, height = metrics.horizontalAdvance(text), metrics.capHeight()
+        font, metrics = _font(self.theme.px(size), bold)
+        if self.width_of(text, size, bold) > box.width() + 1:
+            text = metrics.elidedText(text, Qt.TextElideMode.ElideRight, box.width() + 1)
+        width, height = self.width_of(text, size, bold), metrics.capHeight()
         area = QRectF(box.left() + align * (box.width() - width), box.center().y() - height / 2, width, height)
         if text:
             self.painter.setFont(font)
@@ -76,21 +91,33 @@ class Canvas:
             return
         self.painter.setPen(Qt.PenStyle.NoPen)
         self.painter.setBrush(QColor(colour))
-        self.painter.drawRoundedRect(box, self.theme.px(radius), self.theme.px(radius))
+        with self.smoothly():
+            self.painter.drawRoundedRect(box, self.theme.px(radius), self.theme.px(radius))
 
     def line(
         self, x1: float, y1: float, x2: float, y2: float, colour: Colour, width: float = 1, dashed: bool = False
     ) -> None:
         pen = QPen(QColor(colour), self.theme.px(width), Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine)
         self.painter.setPen(pen)
-        self.painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
         self.painter.drawLine(round(x1), round(y1), round(x2), round(y2))
-        self.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+
+    def uprights(self, xs: list[float], top: float, bottom: float, colour: Colour, width: float = 1) -> None:
+        ink, thickness = QColor(colour), self.theme.px(width)
+        for x in xs:
+            self.painter.fillRect(round(x - thickness / 2), round(top), thickness, round(bottom - top), ink)
 
     def polygon(self, points: list[QPointF], colour: Colour) -> None:
         self.painter.setPen(Qt.PenStyle.NoPen)
         self.painter.setBrush(QColor(colour))
-        self.painter.drawPolygon(QPolygonF(points))
+        with self.smoothly():
+            self.painter.drawPolygon(QPolygonF(points))
+
+    @contextmanager
+    def smoothly(self) -> Iterator[None]:
+        """Antialiasing is for curves only: straight edges are sharper and quicker without."""
+        self.painter.setRenderHint(_SMOOTH)
+        yield
+        self.painter.setRenderHint(_SMOOTH, False)
 
 
 class Painted(QWidget):

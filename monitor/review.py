@@ -15,8 +15,11 @@ from dsp.errors import InputError
 from dsp.frames import Frame
 from dsp.measure import Details
 from monitor.alarms import AlarmSettings
+from monitor.channels import select_channels
+from monitor.folder import layout
 from monitor.folder.reader import StoredSession
 from monitor.readers import open_recording
+from monitor.readers.xdf import XdfRecording
 from monitor.session.analysis import Analysis
 from monitor.session.history import TRACE_SECONDS, Trace
 from monitor.settings import Settings
@@ -149,24 +152,25 @@ class Review:
             self._opened = self._run = None
             settings = Settings.from_tables(self.stored.summary["settings"])
             recording = open_recording(path, settings.input)
-            if not self._is_the_recording(recording, settings):
+            if isinstance(recording, XdfRecording):
+                recording.clock = settings.clock
+            if not self._is_the_recording(path, recording, settings):
                 raise InputError(f"{path.name} is not the recording of this session. Press O to choose another.")
             self._opened = path, recording, settings
         return self._opened[1:]
 
-    def _is_the_recording(self, recording: Recording, settings: Settings) -> bool:
+    def _is_the_recording(self, path: Path, recording: Recording, settings: Settings) -> bool:
         """Another patient's trace under these trends would be worse than none."""
         summary, history = self.stored.summary, self.stored.history
-        run = _Run(recording, settings, 0, with_measures=True)
-        if list(run.analysis.selection.labels) != [channel.label for channel in history.channels]:
+        if list(select_channels(recording.info, settings.input).labels) != [each.label for each in history.channels]:
             return False
-        if summary["source"]["kind"] == "stream" and self._path == self.stored.recording_path:
+        if path == self.stored.recording_path and (summary["source"]["kind"] == "stream" or self._untouched(path)):
             return True
         if summary.get("finished") and abs(recording.duration_s - summary["duration_s"]) > 2:
             return False
         if summary.get("version") != __version__:
             return True  # its numbers may differ for good reason
-        trends = history.trends()
+        trends, run = history.trends(), _Run(recording, settings, 0, with_measures=True)
         pairs = [
             (frame.values[name], trend[frame.time_s - 1])
             for frame in islice(run.frames, min(_COMPARED_S, len(trends.time_s)))
@@ -175,6 +179,9 @@ class Review:
         ]
         agree = [np.isclose(again, kept, rtol=1e-3, atol=0) for again, kept in pairs if np.isfinite(kept)]
         return not agree or bool(np.mean(agree) >= 0.8)
+
+    def _untouched(self, path: Path) -> bool:
+        return path.stat().st_mtime <= (self.stored.path / layout.SUMMARY).stat().st_mtime
 
 
 def _find(stored: StoredSession) -> Path | None:

@@ -4,13 +4,12 @@ import time
 from itertools import groupby
 
 import numpy as np
-import pyqtgraph as pg
 from PyQt6.QtCore import QRectF
 from PyQt6.QtGui import QWheelEvent
 
 from dsp.arrays import RATE_HZ, Floats
 from dsp.frames import Artefact
-from gui.drawing.plot import Plot, new_curve
+from gui.drawing.plot import Curve, Plot
 from gui.drawing.scene import Scene
 from gui.painted import CENTRE, RIGHT, Canvas
 from gui.text import tooltip
@@ -40,7 +39,7 @@ class EegPlot(Plot):
         self.fixed_uv: int | None = None
         self.scale_uv = 50
         self._order, self._n_lanes, self._first = order, min(n_lanes, len(order)), 0
-        self.curves = [new_curve(self.box) for _ in range(self._n_lanes)]
+        self.curves = [Curve(self.box) for _ in range(self._n_lanes)]
         self._end_s, self._arrived, self._wheel = 0, -np.inf, 0
         self._right_s = 0.0
         self.setToolTip(
@@ -77,12 +76,10 @@ class EegPlot(Plot):
         signal = trace.signal[self.lanes]
         self.scale_uv = self.fixed_uv or self._fitting_scale(signal, scene)
         time_s = trace.end_s + np.arange(-signal.shape[1], 0) / RATE_HZ
-        # A pen of one pixel is many times quicker, which counts with many lanes.
-        width = 1 if self.theme.scale < 2 or self._n_lanes > 4 else 2
-        pen = pg.mkPen(self.theme.faint if scene.stale else self.theme.text, width=width)
+        colour = self.theme.faint if scene.stale else self.theme.text
+        width = max(1.0, 0.8 * self.theme.scale) if self._n_lanes <= 4 else 0.0
         for lane, (curve, samples) in enumerate(zip(self.curves, signal, strict=True)):
-            curve.setSegmentedLineMode("on" if width > 1 else "off")
-            curve.setData(time_s, np.clip(samples / self.scale_uv, -1.3, 1.3) / 2 - lane, pen=pen)
+            curve.show_line(time_s, np.clip(samples / self.scale_uv, -1.3, 1.3) / 2 - lane, colour, width)
         if trace.end_s != self._end_s:
             steady = scene.live and trace.end_s == self._end_s + 1
             self._end_s, self._arrived = trace.end_s, time.monotonic() if steady else -np.inf
@@ -95,6 +92,7 @@ class EegPlot(Plot):
         if right_s != self._right_s:
             self._right_s = right_s
             self.box.setRange(xRange=(right_s - SHOWN_S, right_s), yRange=(0.5 - self._n_lanes, 0.5), padding=0)
+            self.viewport().update()
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         self._wheel += event.angleDelta().y()

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-import pyqtgraph as pg
 from PyQt6.QtCore import QPointF, QRectF
-from PyQt6.QtGui import QLinearGradient, QMouseEvent, QTransform
+from PyQt6.QtGui import QColor, QLinearGradient, QMouseEvent, QTransform
 
 from dsp.frames import Column
 from gui.drawing.scene import Scene, ScenePart
@@ -13,7 +12,7 @@ from gui.painted import RIGHT, Canvas
 from gui.text import number, tooltip
 from gui.theme import translucent
 from gui.trends.measure import ALPHA_PEAK_DB
-from gui.trends.spectral import RANGE_DB, SpectralStrip
+from gui.trends.spectral import RANGE_DB, SpectralStrip, colour_table
 from gui.trends.strip import Gestures
 
 _ARROW = "The arrow compares the last 20 s with the stretch from 100 to 60 s ago."
@@ -123,7 +122,8 @@ class SpectralTile(Tile):
         theme, top_db = self.theme, self._strip.top_db
         bar = QRectF(line.left(), line.top() + theme.px(5), line.width(), theme.px(6))
         gradient = QLinearGradient(bar.topLeft(), bar.topRight())
-        gradient.setStops(pg.colormap.get(theme.colour_map).getGradient().stops()[::15])
+        for index in range(0, 256, 51):
+            gradient.setColorAt(index / 255, QColor(int(colour_table(theme.colour_map)[index])))
         canvas.painter.fillRect(bar, gradient)
         key = f"{number(top_db - RANGE_DB, 0)} to {number(top_db, 0)} dB µV²/Hz"
         canvas.text(line.translated(0, theme.px(12)), key, 11, theme.muted, smallest=8)

@@ -1,7 +1,7 @@
 """The top line: whose signal this is, the alarms, and the time."""
 
-from PyQt6.QtCore import QPointF, QRectF, Qt, pyqtSignal
-from PyQt6.QtGui import QColor, QMouseEvent
+from PyQt6.QtCore import QRectF, pyqtSignal
+from PyQt6.QtGui import QMouseEvent
 
 from gui.drawing.scene import Scene, ScenePart
 from gui.painted import RIGHT, Canvas
@@ -31,9 +31,9 @@ class SourceCard(ScenePart):
         canvas.text(line, history.name, 16, bold=True)
         line = QRectF(px(28), line.bottom(), box.width() - px(36), px(18))
         colours = {Status.LIVE: theme.green, Status.LOST: theme.red, Status.BEHIND: theme.yellow}
-        canvas.painter.setPen(Qt.PenStyle.NoPen)
-        canvas.painter.setBrush(QColor(colours.get(history.status, theme.faint)))
-        canvas.painter.drawEllipse(QPointF(px(18), line.center().y()), px(4), px(4))
+        canvas.fill(
+            QRectF(px(14), line.center().y() - px(4), px(8), px(8)), colours.get(history.status, theme.faint), 4
+        )
         facts = str(history.status).capitalize(), _counted(len(history.channels), "channel"), self._note
         canvas.text(line, "  ·  ".join(filter(None, facts)), 12, theme.muted, smallest=9)
 

@@ -1,10 +1,14 @@
 """A pyqtgraph view whose axes and notes are painted by hand, so that stacked plots line up and text stays plain."""
 
+import cmath
+import math
+
 import pyqtgraph as pg
 from PyQt6.QtCore import QRectF, Qt
-from PyQt6.QtGui import QPainter, QResizeEvent
+from PyQt6.QtGui import QPainter, QResizeEvent, QTransform
 from PyQt6.QtWidgets import QSizePolicy
 
+from dsp.arrays import Floats
 from gui.drawing.scene import Scene
 from gui.painted import Canvas, Written
 from gui.theme import DARK, Theme
@@ -24,7 +28,8 @@ class Plot(pg.GraphicsView):  # type: ignore[misc]
         self.addItem(self.box)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
-        self.setViewportUpdateMode(self.ViewportUpdateMode.FullViewportUpdate)
+        self.setViewportUpdateMode(self.ViewportUpdateMode.NoViewportUpdate)  # or each scene is painted twice
+        self.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.setCacheMode(self.CacheModeFlag.CacheNone)
 
     def area(self) -> QRectF:
@@ -50,14 +55,18 @@ class Plot(pg.GraphicsView):  # type: ignore[misc]
 
     def show_scene(self, scene: Scene) -> None:
         self.shown = scene
+        self.viewport().update()
         key = self.data_key(scene), self.area(), self.theme
         if key != self._placed:
-            self.box.setGeometry(self.area())
-            self.box.hide()  # should placing fail, old curves must not stay under new axes
-            self.place(scene)
+            if self.box.geometry() != self.area():
+                self.box.setGeometry(self.area())
+            try:
+                self.place(scene)
+            except Exception:
+                self.box.hide()  # old curves must not stay under new axes
+                raise
             self.box.show()
             self._placed = key
-        self.viewport().update()
 
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
@@ -84,9 +93,30 @@ class Plot(pg.GraphicsView):  # type: ignore[misc]
         return canvas.written
 
 
-def new_curve(box: pg.ViewBox) -> pg.PlotCurveItem:
-    """A smooth line that breaks at NaN."""
-    curve = pg.PlotCurveItem(antialias=True, connect="finite")
-    curve.setSegmentedLineMode("on")  # Qt strokes a long wide path many times more slowly than its segments
-    box.addItem(curve, ignoreBounds=True)
-    return curve
+class Curve(pg.PlotCurveItem):  # type: ignore[misc]
+    """A smooth line that breaks at NaN. It is hairlines side by side, which Qt draws far faster than a wide pen."""
+
+    def __init__(self, box: pg.ViewBox) -> None:
+        self._width, self._box = 1.0, box
+        super().__init__(antialias=True, connect="finite")
+        self.setSegmentedLineMode("off")
+        box.addItem(self, ignoreBounds=True)
+
+    def show_line(self, x: Floats, y: Floats, colour: str, width: float) -> None:
+        self._width = width
+        self.setData(x, y, pen=pg.mkPen(colour, width=0))
+
+    def boundingRect(self) -> QRectF:
+        """The whole view, which spares a search of the data."""
+        return QRectF(self._box.viewRect())
+
+    def paint(self, painter: QPainter, *rest: object) -> None:
+        device, placed = painter.device(), painter.worldTransform()
+        ratio = device.devicePixelRatioF() if device else 1.0
+        spread = max(0.0, self._width * ratio - 1)
+        count = 1 if spread < 0.3 else max(3, round(2 * spread))
+        for turn in range(count):
+            offset = cmath.rect(spread / 2 / ratio, math.tau * turn / count)
+            painter.setWorldTransform(placed * QTransform.fromTranslate(offset.real, offset.imag))
+            super().paint(painter, *rest)
+        painter.setWorldTransform(placed)

@@ -67,8 +67,13 @@ class ScenePart(Painted):
         self.shown: Scene | None = None
 
     def show_scene(self, scene: Scene) -> None:
-        self.shown = scene
-        self.update()
+        before, self.shown = self.shown, scene
+        if before is None or self.differs(before, scene):
+            self.update()
+
+    def differs(self, before: Scene, now: Scene) -> bool:
+        """Whether the part must be drawn again."""
+        return True
 
     def draw(self, canvas: Canvas, box: QRectF) -> None:
         if self.shown:

@@ -9,6 +9,7 @@ from dsp.frames import Event
 from gui.drawing.scene import Scene, ScenePart
 from gui.painted import CENTRE, RIGHT, Canvas
 from gui.text import tooltip
+from gui.theme import translucent
 from gui.trends.landmarks import caption, event_colour
 from gui.trends.strip import TimeScale
 
@@ -16,6 +17,10 @@ _STEPS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 4
 
 
 class TimeAxis(ScenePart):
+    def differs(self, before: Scene, now: Scene) -> bool:
+        moved = (before.start_s, before.end_s, before.pointer_s) != (now.start_s, now.end_s, now.pointer_s)
+        return moved or before.clock_origin != now.clock_origin or not now.live
+
     def draw_scene(self, canvas: Canvas, box: QRectF, scene: Scene) -> None:
         theme, scale = self.theme, TimeScale.across(box.width(), self.theme, scene)
         least_s = scale.time_s(scale.left + theme.px(85)) - scene.start_s
@@ -52,26 +57,35 @@ class EventLane(ScenePart):
     def __init__(self) -> None:
         super().__init__()
         self.setMouseTracking(True)
+        self._n_drawn = 0
+
+    def differs(self, before: Scene, now: Scene) -> bool:
+        return (before.start_s, before.end_s, self._n_drawn) != (now.start_s, now.end_s, len(now.landmarks.flags))
 
     def draw_scene(self, canvas: Canvas, box: QRectF, scene: Scene) -> None:
         theme, scale = self.theme, TimeScale.across(box.width(), self.theme, scene)
+        self._n_drawn = len(scene.landmarks.flags)
         half, taken = theme.px(4), list[QRectF]()
         flags = scene.landmarks.between(scene.start_s, scene.end_s + 2)
         at_pixel = {round(scale.x(event.time_s) / half): event for event in sorted(flags, key=_is_alert)}
         for event in sorted(at_pixel.values(), key=lambda event: (_is_alert(event), event.time_s), reverse=True):
             x, y, colour = scale.x(event.time_s), box.bottom(), event_colour(event, theme)
-            canvas.polygon(
-                [QPointF(x, y), QPointF(x - half, y - 1.5 * half), QPointF(x + half, y - 1.5 * half)], colour
-            )
-            if len(taken) > 30:
-                continue
-            width = min(canvas.width_of(caption(event), 12), theme.px(170)) + theme.px(8)
-            for left in (x - width / 2, x - width + 2 * half, x - 2 * half):
-                label = QRectF(max(0, min(left, box.right() - width)), 0, width, y - 1.5 * half)
-                if not any(label.intersects(other) for other in taken):
-                    canvas.text(label.adjusted(half, 0, -half, 0), caption(event), 12, colour, CENTRE)
-                    taken.append(label)
-                    break
+            label = self._room_for(canvas.width_of(caption(event), 12), x, box.adjusted(0, 0, 0, -1.5 * half), taken)
+            if label is not None:
+                canvas.text(label.adjusted(half, 0, -half, 0), caption(event), 12, colour, CENTRE)
+                taken.append(label)
+            # A flag without its name is fainter, so that a neighbour's name is not taken for its own.
+            corners = [QPointF(x, y), QPointF(x - half, y - 1.5 * half), QPointF(x + half, y - 1.5 * half)]
+            canvas.polygon(corners, translucent(colour, 0.35 if label is None else 1))
+
+    def _room_for(self, text_width: float, x: float, box: QRectF, taken: list[QRectF]) -> QRectF | None:
+        margin = self.theme.px(8)
+        width = min(text_width, self.theme.px(170)) + margin
+        for left in (x - width / 2, x - width + margin, x - margin):
+            label = QRectF(max(0, min(left, box.right() - width)), 0, width, box.height())
+            if not any(map(label.intersects, taken)):
+                return label
+        return None
 
     def mouseMoveEvent(self, event: QMouseEvent | None) -> None:
         if event and (scene := self.shown):

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Floats
+from monitor.session.history import Trends
 
 
 class Bins(NamedTuple):
@@ -29,12 +30,32 @@ class Bins(NamedTuple):
 
     def quantiles(self, values: Floats, *shares: float) -> Floats:
         """Shares × bins. Each is a value that occurred, never a blend of two; NaN where a bin has none."""
-        table = np.full(self.count * self.width, np.nan)
+        table = np.full(self.count * self.width, np.nan, values.dtype)
         rows = values[self.first : self.first + len(table)]
-        table[: len(rows)] = np.where(np.isfinite(rows), rows, np.nan)
+        table[: len(rows)] = rows
+        table[np.isinf(table)] = np.nan
         ordered = np.sort(table.reshape(self.count, self.width), axis=1)
-        last = np.maximum(np.isfinite(ordered).sum(axis=1) - 1, 0)
-        return ordered[np.arange(self.count), np.rint(np.outer(shares, last)).astype(int)]
+        last = np.maximum(np.count_nonzero(ordered == ordered, axis=1) - 1, 0)
+        return ordered[np.arange(self.count), np.rint(np.outer(shares, last)).astype(int)].astype(float)
+
+
+class Thinner:
+    """`Bins.quantiles` of growing columns. A full bin never changes, so it is worked out once."""
+
+    def __init__(self) -> None:
+        self._kept: dict[str, tuple[Bins, Floats]] = {}
+
+    def quantiles(self, bins: Bins, trends: Trends, name: str, *shares: float) -> Floats:
+        """Ask for the same shares of a column each time."""
+        values, known = trends.values[name], np.empty((len(shares), 0))
+        if name in self._kept:
+            kept_bins, kept = self._kept[name]
+            if kept_bins.width == bins.width and kept_bins.first <= bins.first:
+                known = kept[:, (bins.first - kept_bins.first) // bins.width :][:, : bins.count]
+        rest = Bins(bins.first + known.shape[1] * bins.width, bins.width, bins.count - known.shape[1])
+        result = np.hstack([known, rest.quantiles(values, *shares)])
+        self._kept[name] = bins, result[:, : max(0, len(values) - bins.first) // bins.width]
+        return result
 
 
 def _round_steps(least: float) -> list[float]:

@@ -55,10 +55,12 @@ class FrieStrip(MeasureStrip):
     def place(self, scene: Scene) -> None:
         bins, values = self.bins(scene), scene.trends.values
         time_s = bins.times_s(scene.duration_s)
-        peak = bins.quantiles(values["frie_hz"], 0.5)[0]
-        half = bins.quantiles(values["frie_width_hz"], 0.5)[0] / 2 if "frie_width_hz" in values else 0.0
+        peak = self.thinner.quantiles(bins, scene.trends, "frie_hz", 0.5)[0]
+        half = np.zeros_like(peak)
+        if "frie_width_hz" in values:
+            half = self.thinner.quantiles(bins, scene.trends, "frie_width_hz", 0.5)[0] / 2
         plateaus = [level for shift in shifts_in_view(scene) for level in (shift.f1_hz, shift.f2_hz)]
-        self.fit_axis(scene, np.concatenate([peak, plateaus]))
+        self.fit_axis(scene, np.concatenate([peak, peak + half * 0.6, plateaus]))
         self.set_band(time_s, bins.width, peak - half, peak + half, 0.3)
         self.set_dots(time_s[np.isfinite(peak)], peak[np.isfinite(peak)])
 
@@ -77,24 +79,29 @@ class FrieStrip(MeasureStrip):
         first_s, last_s = (time_s + shift.delay_s for time_s in shift.fitted_s)
         if not featured:  # long plateaus of several fits would lie over each other
             first_s, last_s = max(first_s, shift.start_s - 60), min(last_s, shift.end_s + 60)
-        transition_s = np.linspace(shift.start_s - shift.transition_s, shift.end_s + shift.transition_s, 60)
+        transition_s = np.linspace(
+            shift.start_s - shift.transition_s, shift.end_s + shift.transition_s, 50 if featured else 16
+        )
         time_s = np.concatenate([transition_s + shift.delay_s, [first_s, last_s]])
         time_s = np.unique(np.clip(time_s, max(first_s, scene.start_s), min(last_s, scene.end_s, scene.duration_s)))
-
-        def points(values: Floats) -> list[QPointF]:
-            values = np.clip(np.nan_to_num(values), *self.limits)
-            return [QPointF(scale.x(time), self.y_of(value)) for time, value in zip(time_s, values, strict=True)]
 
         if shift.alert_s is not None:
             lead = scale.stretch(shift.start_s + shift.delay_s, shift.alert_s, area.top(), area.height())
             canvas.fill(lead, translucent(theme.red, 0.13))
         if featured:
             low, high = shift.envelope(time_s)
-            canvas.polygon(points(low) + points(high)[::-1], translucent(theme.text, 0.22))
+            outline = self._points(scene, np.append(time_s, time_s[::-1]), np.append(low, high[::-1]))
+            canvas.polygon(outline, translucent(theme.text, 0.22))
         style = Qt.PenStyle.SolidLine if shift.complete else Qt.PenStyle.DashLine
-        colour, width = (theme.text, 2.0) if featured else (theme.muted, 1.2)
-        canvas.painter.setPen(QPen(QColor(colour), width * theme.scale, style))
-        canvas.painter.drawPolyline(QPolygonF(points(shift.curve(time_s))))
+        canvas.painter.setPen(QPen(QColor(theme.text), 2 * theme.scale if featured else 1, style))
+        with canvas.smoothly():
+            canvas.painter.drawPolyline(QPolygonF(self._points(scene, time_s, shift.curve(time_s))))
+
+    def _points(self, scene: Scene, time_s: Floats, hz: Floats) -> list[QPointF]:
+        area = self.area()
+        x = np.interp(time_s, (scene.start_s, scene.end_s), (area.left(), area.right()))
+        y = np.interp(np.nan_to_num(hz), self.limits, (area.bottom(), area.top()))
+        return list(map(QPointF, x.tolist(), y.tolist()))
 
     def _caption(self, canvas: Canvas, scene: Scene, shift: Shift | None) -> None:
         theme, area = self.theme, self.area()

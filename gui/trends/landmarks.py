@@ -60,7 +60,7 @@ class Landmarks:
 
     def states(self, start_s: float, end_s: float) -> Iterator[tuple[float, float, State]]:
         """Each state's stretch, cut to these times."""
-        ends = [*map(_time, self._states[1:]), end_s]
-        for event, until_s in zip(self._states, ends, strict=False):
-            if until_s > start_s and event.time_s < end_s:
-                yield max(event.time_s, start_s), min(until_s, end_s), State(event.text)
+        first = max(0, bisect_right(self._states, start_s, key=_time) - 1)
+        events = self._states[first : bisect_left(self._states, end_s, key=_time)]
+        for event, until_s in zip(events, [*map(_time, events[1:]), end_s], strict=False):
+            yield max(event.time_s, start_s), until_s, State(event.text)

@@ -5,8 +5,8 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QRectF
 
 from dsp.arrays import Floats
-from dsp.frames import Column
-from gui.drawing.plot import new_curve
+from dsp.frames import Column, State
+from gui.drawing.plot import Curve
 from gui.drawing.scene import Scene
 from gui.painted import Canvas
 from gui.text import number
@@ -36,11 +36,10 @@ class MeasureStrip(Strip):
         super().__init__(gestures, column.unit, wheel_zooms)
         self.column = column
         self.band = pg.BarGraphItem(x=[], width=1, y0=[], height=[], pen=pg.mkPen(None))
-        self.dots = pg.ScatterPlotItem(pen=None)
         self.box.addItem(self.band, ignoreBounds=True)
-        self.box.addItem(self.dots, ignoreBounds=True)
-        self.dimmed = new_curve(self.box)
-        self.curve = new_curve(self.box)
+        self.dots = Curve(self.box)
+        self.dimmed = Curve(self.box)
+        self.curve = Curve(self.box)
 
     @property
     def colour(self) -> str:
@@ -55,21 +54,22 @@ class MeasureStrip(Strip):
     def place(self, scene: Scene) -> None:
         bins = self.bins(scene)
         time_s = bins.times_s(scene.duration_s)
-        low, middle, high = bins.quantiles(scene.trends.values[self.column.name], 0.1, 0.5, 0.9)
+        low, middle, high = self.thinner.quantiles(bins, scene.trends, self.column.name, 0.1, 0.5, 0.9)
         self.fit_axis(scene, middle)
-        self.set_band(time_s, bins.width, low, high)
         if self.column.name == "alpha_hz" and "alpha_peak_db" in scene.trends.values:
-            weak = bins.quantiles(scene.trends.values["alpha_peak_db"], 0.5)[0] < ALPHA_PEAK_DB
-            self.dimmed.setData(time_s, middle, pen=pg.mkPen(self.theme.faint, width=self.theme.px(1)))
-            self.set_band(time_s[~weak], bins.width, low[~weak], high[~weak])
-            middle = np.where(weak, np.nan, middle)
-        self.curve.setData(time_s, middle, pen=pg.mkPen(self.colour, width=1.7 * self.theme.scale))
+            weak = self.thinner.quantiles(bins, scene.trends, "alpha_peak_db", 0.5)[0] < ALPHA_PEAK_DB
+            self.dimmed.show_line(time_s, middle, self.theme.faint, 1)
+            middle, high = np.where(weak, np.nan, middle), np.where(weak, np.nan, high)
+        self.set_band(time_s, bins.width, low, high)
+        self.curve.show_line(time_s, middle, self.colour, 1.6 * self.theme.scale)
         exists = np.pad(np.isfinite(middle), 1)
         alone = exists[1:-1] & ~exists[:-2] & ~exists[2:]
         self.set_dots(time_s[alone], middle[alone])
 
     def fit_axis(self, scene: Scene, values: Floats) -> None:
-        extremes = [*values[np.isfinite(values)], *_LEAST_RANGES.get(self.column.name, ())]
+        values = values[np.isfinite(values)]
+        extremes = [float(values.min()), float(values.max())] if values.size else []
+        extremes += _LEAST_RANGES.get(self.column.name, ())
         low, high = round_limits(min(extremes, default=0.0), max(extremes, default=1.0))
         most = min(6, 1 + int(self.area().height() / self.theme.px(19)))
         self.ticks = round_ticks(low, high, most) if extremes else []
@@ -85,7 +85,12 @@ class MeasureStrip(Strip):
             self.band.setOpts(x=time_s[shown], width=width_s, y0=low, height=high - low, brush=brush)
 
     def set_dots(self, time_s: Floats, values: Floats) -> None:
-        self.dots.setData(time_s, values, size=self.theme.px(3), brush=pg.mkBrush(self.colour), pen=None)
+        """Each is a stroke as short as it is wide, which costs a fraction of a scatter plot."""
+        self.dots.setVisible(bool(len(values)))
+        if len(values):
+            reach_s = self.box.viewRect().width() / self.area().width() * 0.7 * self.theme.scale
+            x, y = time_s[:, None] + [-reach_s, reach_s, 0], values[:, None] + [0, 0, np.nan]
+            self.dots.show_line(x.ravel(), y.ravel(), self.colour, 2.4 * self.theme.scale)
 
     def under(self, canvas: Canvas, scene: Scene) -> None:
         super().under(canvas, scene)
@@ -105,6 +110,7 @@ class ScoreStrip(MeasureStrip):
 
     def under(self, canvas: Canvas, scene: Scene) -> None:
         super().under(canvas, scene)
-        scale, px = self.time_scale(scene), self.theme.px
+        scale, top, height = self.time_scale(scene), self.height() - self.theme.px(9), self.theme.px(5)
+        colours = {state: self.theme.state_colour(state) for state in State}
         for start_s, end_s, state in scene.landmarks.states(scene.start_s, min(scene.end_s, scene.duration_s)):
-            canvas.fill(scale.stretch(start_s, end_s, self.height() - px(9), px(5)), self.theme.state_colour(state))
+            canvas.fill(scale.stretch(start_s, end_s, top, height), colours[state])

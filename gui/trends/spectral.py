@@ -1,20 +1,30 @@
 """The density spectral array, with the spectral edge drawn over it."""
 
+import functools
+
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QRectF
+from PyQt6.QtGui import QColor, QImage
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Ints
 from dsp.frames import DSA_FREQUENCIES_HZ
-from gui.drawing.plot import new_curve
+from gui.drawing.plot import Curve
 from gui.drawing.scene import Scene
+from gui.painted import Canvas
 from gui.text import number
 from gui.trends.bins import Bins
 from gui.trends.strip import Gestures, Strip
 
 RANGE_DB = 40
-_ROWS_PER_BIN = 3
+_ROWS_PER_BIN = 2
 _USUAL_TOP_DB = 20
+
+
+@functools.cache
+def colour_table(name: str) -> Ints:
+    """256 colours, each as 0xAARRGGBB."""
+    return np.array([colour.rgb() for colour in pg.colormap.get(name).getLookupTable(nPts=256, mode="qcolor")])
 
 
 class SpectralStrip(Strip):
@@ -23,9 +33,8 @@ class SpectralStrip(Strip):
     def __init__(self, gestures: Gestures, wheel_zooms: bool = True) -> None:
         super().__init__(gestures, "Hz", wheel_zooms)
         self.top_db = _USUAL_TOP_DB
-        self.image = pg.ImageItem(axisOrder="col-major")
-        self.box.addItem(self.image, ignoreBounds=True)
-        self.edge = new_curve(self.box)
+        self._image, self._image_s = QImage(), (0, 0)
+        self.edge = Curve(self.box)
 
     def reading(self, scene: Scene, time_s: float) -> str:
         return f"SEF95 {number(scene.value_at('sef95_hz', time_s), 1)} Hz"
@@ -35,29 +44,34 @@ class SpectralStrip(Strip):
         self.ticks = [10, 20, 30, 40] if self.area().height() > self.theme.px(62) else [10, 25, 40]
         self.set_limits(scene, lowest, highest)
         rows = scene.history.dsa_db()[: scene.duration_s]
-        bins = Bins.over(scene.start_s, scene.end_s, len(rows), self.area().width() / self.theme.px(2))
-        self.image.setVisible(bins.count > 0)
+        bins = Bins.over(scene.start_s, scene.end_s, len(rows), self.area().width() / self.theme.px(2.5))
+        self._image = QImage()
         if bins.count:
             power = _thinned(rows, bins)
             self._follow_level(power)
-            levels = np.clip(np.nan_to_num((power - self.top_db) * (254 / RANGE_DB) + 255, nan=1), 1, 255)
-            self.image.setImage((levels * np.isfinite(power)).astype(np.uint8), levels=None, autoLevels=False)
-            self.image.setLookupTable(self._colours())
-            self.image.setRect(QRectF(bins.first, lowest, bins.count * bins.width, highest - lowest))
-        edge = bins.quantiles(scene.trends.values["sef95_hz"], 0.5)[0]
-        self.edge.setData(bins.times_s(len(rows)), edge, pen=pg.mkPen("#ffffff", width=1.2 * self.theme.scale))
+            self._image, self._image_s = self._coloured(power), (bins.first, bins.first + bins.count * bins.width)
+        edge = self.thinner.quantiles(bins, scene.trends, "sef95_hz", 0.5)[0]
+        self.edge.show_line(bins.times_s(len(rows)), edge, "#ffffff", 1.2 * self.theme.scale)
 
-    def _colours(self) -> Floats:
-        """The first is clear, and stands for no value."""
-        colours = pg.colormap.get(self.theme.colour_map).getLookupTable(nPts=256, alpha=True)
-        colours[0] = 0
-        return np.asarray(colours)
+    def under(self, canvas: Canvas, scene: Scene) -> None:
+        super().under(canvas, scene)
+        area, scale = self.area(), self.time_scale(scene)
+        left, right = map(scale.x, self._image_s)
+        canvas.painter.setClipRect(scale.stretch(0, scene.duration_s, area.top(), area.height()))
+        canvas.painter.drawImage(QRectF(left, area.top(), right - left, area.height()), self._image)
+
+    def _coloured(self, power: Floats) -> QImage:
+        """Opaque, with the panel's colour where there is no value: Qt scales such an image fastest."""
+        colours = np.append(colour_table(self.theme.colour_map), QColor(self.theme.panel).rgb()).astype(np.uint32)
+        levels = np.clip((power - self.top_db) * (255 / RANGE_DB) + 255, 0, 255)
+        pixels = colours[np.fmin(levels, 256).astype(np.intp).T[::-1]]
+        return QImage(pixels.tobytes(), len(power), len(pixels), QImage.Format.Format_RGB32).copy()
 
     def _follow_level(self, power: Floats) -> None:
-        sample = power[:: max(1, len(power) // 40)]
+        sample = power[:: max(1, len(power) // 40), ::2]
         sample = sample[np.isfinite(sample)]
         if sample.size:
-            strong_db = float(np.quantile(sample, 0.95))
+            strong_db = float(np.sort(sample)[int(0.95 * sample.size)])
             if not self.top_db - 25 <= strong_db <= self.top_db + 5:
                 self.top_db = 10 * round(strong_db / 10 + 0.5)
             elif _USUAL_TOP_DB - 20 <= strong_db <= _USUAL_TOP_DB:

@@ -9,11 +9,11 @@ from gui.drawing.plot import Plot
 from gui.drawing.scene import Scene
 from gui.painted import RIGHT, Canvas
 from gui.theme import Theme, translucent
-from gui.trends.landmarks import event_colour
+from gui.trends.bins import Thinner
 
 GUTTER, END_MARGIN = 46, 14
 WHEEL_NOTCH = 120
-_MOST_LINES = 40
+_MOST_LINES = 25
 """With more markers than this in view, lines across the trends would hide them; the flags above remain."""
 
 
@@ -65,7 +65,7 @@ class Strip(Plot):
     """One trend. `place` sets `ticks` and calls `set_limits`."""
 
     def __init__(self, gestures: Gestures, unit: str, wheel_zooms: bool) -> None:
-        self.unit = unit
+        self.unit, self.thinner = unit, Thinner()
         self.ticks: list[float] = []
         self.limits = (0.0, 1.0)
         super().__init__()
@@ -119,12 +119,11 @@ class Strip(Plot):
         for start_s, end_s in scene.landmarks.gaps:
             canvas.painter.fillRect(scale.stretch(start_s, end_s, area.top(), area.height()), hatching)
         flags = scene.landmarks.between(scene.start_s, scene.end_s)
-        for event in flags:
-            x, colour = scale.x(event.time_s), event_colour(event, theme)
-            if event.kind == "emergence":
-                canvas.line(x, area.top(), x, height, colour, 1.5)
-            elif event.kind in ("marker", "note") and len(flags) <= _MOST_LINES:
-                canvas.line(x, area.top(), x, height, translucent(colour, 0.35), dashed=True)
+        markers = [scale.x(event.time_s) for event in flags if event.kind in ("marker", "note")]
+        if len(markers) <= _MOST_LINES:
+            canvas.uprights(markers, area.top(), height, translucent(theme.text, 0.2))
+        alerts = [scale.x(event.time_s) for event in flags if event.kind == "emergence"]
+        canvas.uprights(alerts, area.top(), height, theme.red, 1.5)
         if not scene.live and scale.holds(scene.now_s):
             canvas.line(scale.x(scene.now_s), area.top(), scale.x(scene.now_s), height, translucent(theme.text, 0.8))
         if scene.pointer_s is not None:

@@ -4,6 +4,8 @@ import math
 
 SPANS_S = {"5 min": 300.0, "15 min": 900.0, "30 min": 1800.0, "1 h": 3600.0, "4 h": 14_400.0, "All": math.inf}
 SHORTEST_S = 300.0
+_STEPS = 400
+"""A long axis moves in steps of a few pixels, and so is seldom drawn anew."""
 
 
 class Timespan:
@@ -18,6 +20,8 @@ class Timespan:
 
     def range(self) -> tuple[float, float]:
         whole_s = max(self.least_s, self.duration_s)
+        step_s = 2 ** max(0, int(math.log2(min(self.span_s, whole_s) / _STEPS)))
+        whole_s = math.ceil(whole_s / step_s) * step_s
         span_s = min(self.span_s, whole_s)
         end_s = whole_s if self._end_s is None else min(max(self._end_s, span_s), whole_s)
         return end_s - span_s, end_s
@@ -44,7 +48,7 @@ class Timespan:
     def zoom(self, inwards: bool, around_s: float | None = None) -> None:
         start_s, end_s = self.range()
         if inwards:
-            span_s = max((span for span in SPANS_S.values() if span < end_s - start_s - 1), default=SHORTEST_S)
+            span_s = max((span for span in SPANS_S.values() if span < 0.99 * (end_s - start_s)), default=SHORTEST_S)
         else:
             span_s = min((span for span in SPANS_S.values() if self.span_s < span < self.duration_s), default=math.inf)
         self.set_span(span_s, around_s)

@@ -24,19 +24,15 @@ from gui.pages.eeg import EegPage
 from gui.pages.events import EventsPage
 from gui.pages.measures import MeasuresPage
 from gui.pages.research import ResearchPage
+from gui.research import VIEWS
 from gui.theme import DARK, DESIGN_HEIGHT, DESIGN_WIDTH, LIGHT, Theme, style_window
 from gui.trends.landmarks import Landmarks
 from gui.trends.strip import Gestures
 from gui.trends.timespan import SPANS_S, Timespan
 from monitor.session.history import History
 from monitor.text import printable
+from monitor.wording import PRESET_MARKERS
 
-try:
-    from gui.research import VIEWS
-except ImportError:
-    VIEWS = ()
-
-PRESETS = ("propofol off", "eyes open", "responds", "extubation")
 _TICK_MS = 50
 _LEAST_REFRESH_S = 0.25
 
@@ -108,7 +104,7 @@ class MonitorWindow(QMainWindow):
                 bar.addWidget(button(action))
             bar.addSpacing(10)
         bar.addWidget(menu_button("More", [*menu, None, *self._shared_commands()]))
-        self.footer.offer(PRESETS)
+        self.footer.offer(PRESET_MARKERS)
         add("Leave full screen", lambda: self.isFullScreen() and self.toggle_full_screen(), "Esc")
         self.resize(_first_size())
         self._restyle(self.theme, always=True)

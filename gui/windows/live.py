@@ -12,8 +12,9 @@ from gui.controls.header import AlarmBanner
 from gui.drawing.scene import Scene
 from gui.sound import AlarmSound
 from gui.trends.timespan import SPANS_S
-from gui.windows.base import PRESETS, MonitorWindow
+from gui.windows.base import MonitorWindow
 from monitor.text import clock_time
+from monitor.wording import PRESET_MARKERS
 
 if TYPE_CHECKING:
     from monitor.live import LiveSession
@@ -41,7 +42,7 @@ class LiveWindow(MonitorWindow):
         menu = [
             *(
                 add(f"Mark: {text}", functools.partial(self.mark, text), str(key))
-                for key, text in enumerate(PRESETS, 1)
+                for key, text in enumerate(PRESET_MARKERS, 1)
             ),
             None,
             add("Earlier", functools.partial(self._pan, -1), "Left", repeats=True),

@@ -159,11 +159,11 @@ class ReviewWindow(MonitorWindow):
 
 
 def _first_stop_s(history: History) -> float:
-    """The last alert, else the end of the main shift, else the last second with usable signal."""
+    """The last alert, else just after the main shift, else the last second with usable signal."""
     if alerts := [event.time_s for event in history.events if event.kind == "emergence"]:
         return alerts[-1]
     if shift := main_shift(history.shifts):
-        return shift.end_s
+        return shift.end_s + 10
     trends = history.trends()
     usable = trends.time_s[trends.values.get("good_channels", np.ones(len(trends.time_s))) > 0]
     return float(usable[-1]) if len(usable) else len(trends.time_s)

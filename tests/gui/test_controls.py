@@ -7,8 +7,8 @@ from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication, QFileDialog
 
 from gui.theme import DARK, LIGHT
-from gui.windows.base import PRESETS
 from gui.windows.live import LiveWindow
+from monitor.wording import PRESET_MARKERS
 from tests.gui.screen import Bed, button, click, colour_at, hover, opened, point_at, press, shows, texts, turn_wheel
 
 LEFT = Qt.MouseButton.LeftButton
@@ -24,7 +24,7 @@ def times(window):
 
 
 def test_a_preset_marker(window, bed, do):
-    for key, text in enumerate(PRESETS, 1):
+    for key, text in enumerate(PRESET_MARKERS, 1):
         do(window, str(key), f"Mark: {text}")
         assert shows(window.footer, f"Marked: {text}")
     assert bed.marks == [(text, 0.0) for text in ("propofol off", "eyes open", "responds", "extubation")]

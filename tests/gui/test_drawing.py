@@ -13,7 +13,8 @@ from PyQt6.QtWidgets import QApplication
 
 from gui.sound import TONES, AlarmSound, write_tone
 from gui.theme import DARK, LIGHT
-from gui.trends.bins import Bins, round_limits, round_ticks
+from gui.trends.bins import Bins, Thinner, round_limits, round_ticks
+from monitor.session.history import Trends
 
 
 @given(st.integers(0, 5000), st.floats(0, 4000), st.floats(300, 5000), st.integers(20, 900))
@@ -28,6 +29,18 @@ def test_bins_cover_the_view_and_hold_numpys_median(n_rows, start_s, span_s, mos
         part = values[bins.first + index * bins.width :][: bins.width]
         part = part[np.isfinite(part)]
         assert median == np.quantile(part, 0.5, method="nearest") if part.size else np.isnan(median)
+
+
+@given(st.lists(st.tuples(st.integers(0, 90), st.integers(0, 400), st.sampled_from([300, 900])), max_size=12))
+def test_kept_bins_equal_fresh_ones_as_a_trend_grows_and_the_view_moves(steps):
+    values, thinner, n_rows = np.random.default_rng(0).normal(size=1100), Thinner(), 0
+    for added, start_s, span_s in steps:
+        n_rows += added
+        bins, trends = (
+            Bins.over(start_s, start_s + span_s, n_rows, 40),
+            Trends(np.arange(n_rows), {"x": values[:n_rows]}),
+        )
+        assert np.array_equal(thinner.quantiles(bins, trends, "x", 0.1, 0.5), bins.quantiles(values[:n_rows], 0.1, 0.5))
 
 
 @given(st.floats(-1e9, 1e9), st.floats(0, 1e9), st.integers(2, 6))
