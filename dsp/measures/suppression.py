@@ -61,7 +61,7 @@ class Suppression(Measure):
         self._seconds += 1
         signal, shortest = block.band(settings.low_hz, settings.high_hz), int(settings.shortest_s * RATE_HZ)
         shares = _count(signal, usable, settings.threshold_uv, shortest, self._runs, self._suppressed, slot)
-        return {"suppression_pct": 100 * shares} if self._seconds >= settings.window_s else {}
+        return {"suppression_pct": shares * (100 if self._seconds >= settings.window_s else np.nan)}
 
     def details(self) -> Details:
         """`shares`: channels × seconds, oldest first, the share of each second that was suppressed."""
