@@ -99,13 +99,13 @@ def _strangers(channels: Sequence[Channel], eeg: Sequence[int], unknown: Sequenc
     """The unknown channels that are unlike the source's known EEG: in their unit, or in the style of their label."""
     if not eeg:
         return []
-    all_say_eeg = all(says_eeg(channels[index].label) for index in eeg)
+    some_say_eeg = any(says_eeg(channels[index].label) for index in eeg)
     all_in_volts = all(_stated_factor(channels[index]) for index in eeg)
 
     def is_stranger(channel: Channel) -> bool:
         if all_in_volts and not _stated_factor(channel):
             return True
-        return bool(channel.label) and (all_say_eeg or not re.search(r"\d", channel.label))
+        return bool(channel.label) and (some_say_eeg or not re.search(r"\d", channel.label))
 
     return [index for index in unknown if is_stranger(channels[index])]
 

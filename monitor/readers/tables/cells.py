@@ -78,10 +78,12 @@ class Evidence:
     """A mark for each cell in which it can only be the decimal mark."""
     doubtful: tuple[str, ...]
     has_small_integers: bool
+    has_groups: bool
+    """Some cell groups its thousands beyond doubt, as 1,234.5 does."""
 
     @classmethod
     def of(cls, cells: Iterable[str]) -> "Evidence":
-        decimals, doubtful, has_small_integers = [], [], False
+        decimals, doubtful, has_small_integers, has_groups = [], [], False, False
         for cell in (_tidy(cell[:200]) for cell in cells):
             if _EITHER.fullmatch(cell):
                 doubtful.append(cell)
@@ -90,8 +92,9 @@ class Evidence:
             elif _PLAIN.fullmatch(cell):
                 decimals += [mark for mark in ".," if mark in cell]
             else:
-                decimals += [mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(cell)]
-        return cls(tuple(decimals), tuple(doubtful), has_small_integers)
+                marks = [mark for mark, grouped in _GROUPED.items() if grouped.fullmatch(cell)]
+                decimals, has_groups = decimals + marks, has_groups or bool(marks)
+        return cls(tuple(decimals), tuple(doubtful), has_small_integers, has_groups)
 
     @property
     def decimal(self) -> str | None:

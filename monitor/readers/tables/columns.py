@@ -106,7 +106,7 @@ def _muse(column: Column) -> Column:
         return column
     if judge(column.channel) is Verdict.EEG:
         return replace(column, channel=Channel(label, "EEG", column.channel.unit or "uV"))
-    return replace(column, role=Role.OTHER, channel=Channel(label, "other"))
+    return replace(column, role=Role.OTHER, channel=Channel(label, "AUX"))
 
 
 def _openbci(columns: list[Column], preamble: str, layout: Layout, rate_hz: float | None) -> tuple[Column, ...]:
@@ -127,7 +127,7 @@ def _openbci(columns: list[Column], preamble: str, layout: Layout, rate_hz: floa
             described.append(Column(column.place, Role.SIGNAL, Channel(label or f"Ch{column.place}", "EEG", "uV")))
         elif column.role in (Role.SIGNAL, Role.OTHER):
             label = label or ("Sample Index" if column.place == 0 else f"Aux{column.place}")
-            described.append(Column(column.place, Role.OTHER, Channel(label, "other")))
+            described.append(Column(column.place, Role.OTHER, Channel(label, "AUX")))
         else:
             described.append(column)
     return tuple(described)

@@ -28,7 +28,9 @@ def find_notations(name: str, layout: Layout, signals: Sequence[int], others: Se
                 "thousands. Save it with decimal points, and with no separator of thousands."
             )
         decimal = decimal or "."
-        notations[column] = Notation(decimal, any(cell[-4] != decimal for cell in evidence.doubtful))
+        # Among plain decimals, a lone 2,000 is more likely a slip of the pen than two thousand.
+        is_whole = not evidence.decimals and any(cell[-4] != decimal for cell in evidence.doubtful)
+        notations[column] = Notation(decimal, evidence.has_groups or is_whole)
     return notations
 
 
