@@ -42,7 +42,7 @@ class LiveSession:
         source = Source.connect(stream)
         limit_s = math.inf if duration_s is None else math.ceil(duration_s)
         self._session = Session(source.info, settings, out, live=True, overwrite=overwrite, until_s=limit_s)
-        self.out = out
+        self.out, self._baseline_marker = out, settings.baseline.marker
         self.history, self.alarms = self._session.history, self._session.alarms
         self.listeners: list[Callable[[Frame | Event], None]] = self._session.listeners
         """Called on the DSP thread. Add them before `start`."""
@@ -74,6 +74,10 @@ class LiveSession:
     def mark(self, text: str, ago_s: float = 0.0) -> None:
         """A marker, `ago_s` back by the wall clock, in the events and in raw.xdf. From any thread."""
         self._acquisition.marks.add(text, ago_s)
+
+    def set_baseline(self) -> None:
+        """Take the stretch up to now as the baseline."""
+        self.mark(self._baseline_marker)
 
     def ask_to_stop(self) -> None:
         """Returns at once, and is safe in a signal handler."""

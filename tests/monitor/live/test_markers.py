@@ -34,6 +34,15 @@ def test_early_late_silent_and_own_markers_join_the_events_and_the_recording(tmp
     assert_analysis_repeats(out)
 
 
+def test_the_baseline_is_set_under_the_users_own_marker(tmp_path):
+    with PlainOutlet() as outlet, watching(outlet, tmp_path, config={"baseline": {"marker": "rest"}}) as live:
+        outlet.push(eeg(70))
+        delivered(live, outlet)
+        live.set_baseline()
+        wait_until(lambda: outlet.push(eeg(1)) or delivered(live, outlet) or live.history.baseline)
+    assert live.history.baseline.means["alpha_hz"] == pytest.approx(10, abs=0.2)
+
+
 def test_markers_on_another_epoch_are_reported(tmp_path):
     with PlainOutlet() as outlet, marker_outlet() as notes, watching(outlet, tmp_path, beside=[notes]) as live:
         notes.say("note", 7e4)
