@@ -19,6 +19,9 @@ Fetch = Callable[[int, int], NDArray[Any]]
 
 LONGEST_GAP_S = 24 * 3600.0
 """A longer step in time is a change of clock."""
+_MOST_MISSING_DAYS = 7
+_FILLING = ("BAD_ACQ_SKIP", "BAD_gap", "BAD_missing", "BAD_rate")
+"""How MNE and our own exports mark samples that only stand in for missing ones."""
 _BLOCK_VALUES, _BLOCK_S = 2**19, 10
 
 
@@ -43,18 +46,24 @@ class BlockRecording(Recording):
     ) -> None:
         """Blocks are a multiple of `stored_together` samples, so that a format's own records are read once."""
         check_shape(info.name, len(info.channels), info.rate_hz)
-        self._stretches = [stretch for stretch in stretches if stretch.stop > stretch.first]
+        markers = list(markers)
+        self._stretches = list(_without(stretches, list(filter(_is_filling, markers)), info.rate_hz))
         if not self._stretches:
             raise InputError(f"{info.name} holds no samples. Give a recording of continuous EEG.")
         self.info, self.warnings, self._fetch = info, tuple(warnings), fetch
         last = self._stretches[-1]
         self.duration_s = last.start_s + (last.stop - last.first) / info.rate_hz
+        stored_s = sum(stretch.stop - stretch.first for stretch in self._stretches) / info.rate_hz
+        if self.duration_s - stored_s > _MOST_MISSING_DAYS * LONGEST_GAP_S:
+            raise InputError(
+                f"The gaps in {info.name} add up to over {_MOST_MISSING_DAYS} days. Split it, or check its times."
+            )
         self._markers = sorted(filter(None, map(self._tidy, markers)), key=lambda marker: marker.time)
         wanted = min(_BLOCK_VALUES // len(info.channels), round(_BLOCK_S * info.rate_hz))
         self._block = stored_together * max(1, wanted // stored_together)
 
     def _tidy(self, marker: Marker) -> Marker | None:
-        if not math.isfinite(marker.time):
+        if not math.isfinite(marker.time) or _is_filling(marker):
             return None
         duration_s = marker.duration_s if 0 < marker.duration_s < math.inf else 0.0
         return Marker(min(max(marker.time, 0.0), self.duration_s), marker.text[:MAX_MARKER_CHARACTERS], duration_s)
@@ -75,6 +84,27 @@ class BlockRecording(Recording):
                     samples = self._fetch(start, stop)
                 yield Chunk(samples)
         yield from markers
+
+
+def _is_filling(marker: Marker) -> bool:
+    is_stretch = marker.duration_s > 0 and abs(marker.time) + marker.duration_s < 1e12
+    return is_stretch and marker.text.rpartition("/")[2] in _FILLING
+
+
+def _without(stretches: Sequence[Stretch], fillings: list[Marker], rate_hz: float) -> Iterator[Stretch]:
+    """The stretches' samples that no filling covers, with no empty stretch."""
+    waiting = deque(sorted(fillings, key=lambda marker: marker.time))
+    for stretch in stretches:
+        first, origin_s = stretch.first, stretch.start_s - stretch.first / rate_hz
+        while first < stretch.stop:
+            stop = resume = stretch.stop
+            if waiting and (begin := round((waiting[0].time - origin_s) * rate_hz)) < stop:
+                stop, resume = begin, round((waiting[0].time + waiting[0].duration_s - origin_s) * rate_hz)
+                if resume <= stretch.stop:
+                    waiting.popleft()
+            if stop > first:
+                yield Stretch(first, stop, stretch.start_s + (first - stretch.first) / rate_hz)
+            first = max(first, resume)
 
 
 def _due(markers: deque[Marker], until_s: float) -> Iterator[Marker]:

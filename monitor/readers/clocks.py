@@ -51,8 +51,7 @@ class Pace:
     uncertainty: float
     """Of the step, as a share of it."""
     losses: Sequence[Loss] | None
-    """None where the column jitters, so that single steps say nothing."""
-    n_resets: int = 0
+    """None where the column jitters or steps back, so that single steps say nothing."""
 
 
 def names_time(heading: str) -> bool:
@@ -98,26 +97,23 @@ def measure_pace(series: Series, step: float) -> Pace:
     digit = _last_digit(series.head())
     rounding = 0.0 if digit and abs(step / digit - round(step / digit)) < 1e-4 and step > digit / 2 else digit
     long_steps: list[tuple[int, float]] = []
-    total, count, n_short, noise = 0.0, 0, 0, 0.0
+    total, count, noise = 0.0, 0, 0.0
     for start, times in series.blocks(overlap=1):
         with np.errstate(all="ignore"):
             steps = np.diff(times.astype(np.float64))
             noise = max(noise, float(np.spacing(np.abs(times[np.isfinite(times)]).max(initial=0))))
         slack = 1.01 * rounding + 2 * noise
         is_long = np.isfinite(steps) & (steps > step + max(slack, step / 2))
-        is_short = (steps <= 0) | (steps < step - max(slack, step / 10))
-        even = steps[np.isfinite(steps) & ~is_long & ~is_short]
-        total, count, n_short = total + float(even.sum()), count + len(even), n_short + int(is_short.sum())
-        if n_short > 2:
+        if (steps <= max(0.0, step - max(slack, step / 10))).any():
             return Pace(_step_in_jitter(series, step), _JITTER_UNCERTAINTY, None)
+        even = steps[np.isfinite(steps) & ~is_long]
+        total, count = total + float(even.sum()), count + len(even)
         long_steps += [(start + int(row) + 1, float(steps[row])) for row in np.flatnonzero(is_long)]
     if count < max(1, len(long_steps)):
         return Pace(_step_in_jitter(series, step), _JITTER_UNCERTAINTY, None)
     step = total / count
-    uncertainty = (len(long_steps) + n_short + 1) * (digit + 2 * noise) / total
-    return Pace(
-        step, min(uncertainty, _JITTER_UNCERTAINTY), [(row, size / step - 1) for row, size in long_steps], n_short
-    )
+    uncertainty = (len(long_steps) + 1) * (digit + 2 * noise) / total
+    return Pace(step, min(uncertainty, _JITTER_UNCERTAINTY), [(row, size / step - 1) for row, size in long_steps])
 
 
 def _step_in_jitter(series: Series, rough: float) -> float:
@@ -141,8 +137,8 @@ def tidy_rate(rate_hz: float, uncertainty: float) -> float:
     if not 1 <= rate_hz < 1e9:
         return rate_hz
     usual = min(_USUAL_RATES_HZ, key=lambda rate: abs(rate - rate_hz))
-    for candidate in (usual, round(rate_hz)):
-        if math.isclose(candidate, rate_hz, rel_tol=uncertainty + 1e-9):
+    for candidate, leeway in ((usual, uncertainty), (round(rate_hz), min(uncertainty, 3e-4))):
+        if math.isclose(candidate, rate_hz, rel_tol=leeway + 1e-9):
             return float(candidate)
     return round(rate_hz, 6)
 

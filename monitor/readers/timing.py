@@ -85,7 +85,7 @@ def settle_timing(
     warnings = [f"In {name}, {doubt}, so samples are counted and gaps cannot be seen."] if "evenly" in doubt else []
     if own_hz and not math.isclose(own_hz, rate_hz, rel_tol=1e-3):
         warnings.append(f"{name} suggests {own_hz:g} Hz, but is read at --rate {rate_hz:g}.")
-    losses, n_resets = list(counted_losses), 0
+    losses = list(counted_losses)
     if clock:
         agrees = clock.unit_s is not None and math.isclose(clock.rate_hz, rate_hz, rel_tol=0.05)
         if clock.unit_s and not agrees and not settings.rate_hz:
@@ -99,14 +99,16 @@ def settle_timing(
                 f"It is taken as milliseconds, which gives {rate_hz:g} Hz. If that is wrong, give --rate."
             )
         if clock.pace.losses is not None:
-            losses, n_resets = list(clock.pace.losses) or losses, clock.pace.n_resets
+            losses = list(clock.pace.losses) or losses
         elif agrees and clock.unit_s:
             stamps = _stamps_less_losses(clock.series, clock.unit_s, losses, rate_hz)
             found, clock_warnings = clocks.losses_in_jitter(name, stamps, rate_hz)
             losses, warnings = losses + found, warnings + clock_warnings
     stretches, n_jumps = clocks.stretches_between(losses, n_rows, rate_hz)
-    if n_resets + n_jumps:
-        warnings.append(f"The times in {name} repeat, step back, or jump by over a day. Samples are counted there.")
+    if n_jumps:
+        warnings.append(
+            f"The times in {name} jump by over a day, which is a change of clock. Samples are counted there."
+        )
     return Timing(rate_hz, stretches, warnings)
 
 

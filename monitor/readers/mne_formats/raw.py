@@ -15,7 +15,6 @@ from monitor.readers.blocks import BlockRecording, Stretch, library_reading
 from monitor.source import Channel, Marker, Recording, SourceInfo
 
 _FIFF_VOLTS = 107
-_SKIPPED = "BAD_ACQ_SKIP"
 _JOINS = ("boundary", "BAD boundary", "EDGE boundary", "New Segment/")
 
 
@@ -65,10 +64,8 @@ def wrap_raw(
         Marker(float(onset - raw.first_time), str(text), float(duration))
         for onset, duration, text in zip(notes.onset, notes.duration, notes.description, strict=True)
     ]
-    skipped = [marker for marker in markers if marker.text == _SKIPPED]
-    breaks = [(round(skip.time * rate_hz), round(skip.duration_s * rate_hz), 0.0) for skip in skipped]
     pauses = list(pauses)
-    breaks += [(sample, 0, paused_s) for sample, paused_s in pauses]
+    breaks = [(sample, 0, paused_s) for sample, paused_s in pauses]
     timed = {sample + near for sample, _ in pauses for near in (-1, 0, 1)}
     joins = {round(marker.time * rate_hz) for marker in markers if marker.text in _JOINS} - timed
     if joins := {sample for sample in joins if 1 < sample < raw.n_times - 1}:
@@ -78,7 +75,7 @@ def wrap_raw(
             f"{name} is joined from {len(joins) + 1} pieces, first at {min(joins) / rate_hz:.1f} s. "
             "The time between them is unknown, and is not counted."
         )
-    moved = [_after_pauses(marker, pauses, rate_hz) for marker in markers if marker.text != _SKIPPED]
+    moved = [_after_pauses(marker, pauses, rate_hz) for marker in markers]
     info = SourceInfo(name, rate_hz, tuple(channels), path=path)
     return BlockRecording(info, fetch, _stretches(int(raw.n_times), rate_hz, breaks), moved, warnings)
 
@@ -94,9 +91,9 @@ def _after_pauses(marker: Marker, pauses: Sequence[tuple[int, float]], rate_hz: 
 
 
 def _stretches(n_samples: int, rate_hz: float, breaks: list[tuple[int, int, float]]) -> list[Stretch]:
-    """Each break is a sample, the number of stored samples from there that are mere filling, and unstored seconds."""
+    """Each break is a sample, the number of stored samples to drop there, and unstored seconds."""
     stretches, first, paused_s = [], 0, 0.0
-    for sample, n_filled, seconds in [*sorted(breaks), (n_samples, 0, 0.0)]:
+    for sample, n_dropped, seconds in [*sorted(breaks), (n_samples, 0, 0.0)]:
         stretches.append(Stretch(first, min(sample, n_samples), first / rate_hz + paused_s))
-        first, paused_s = max(first, sample + n_filled), paused_s + seconds
+        first, paused_s = max(first, sample + n_dropped), paused_s + seconds
     return stretches

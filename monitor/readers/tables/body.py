@@ -66,7 +66,8 @@ class Body:
 
     def _all_plain(self, rows: list[list[str]]) -> Floats | None:
         """The quick way, for rows that are all whole and hold nothing but plain numbers where numbers belong."""
-        if set(map(len, rows)) != {len(self._layout.contents)}:
+        widths, last = set(map(len, rows)), max((column.place for column in self.columns), default=0)
+        if len(widths) > 1 or not last < widths.pop() <= len(self._layout.contents):
             return None
         cells, numbers = list(zip(*rows, strict=True)), np.empty((len(rows), len(self.columns)))
         for index, column in enumerate(self.columns):
@@ -118,7 +119,7 @@ class Body:
         is_note = any(place < len(cells) and cells[place].strip() for place in self._marker_columns)
         has_surplus = any(content_of(cell) is Content.NUMBER for cell in cells[width:])
         if (len(cells) < self._needed and not is_note) or (has_surplus and self._needed == width):
-            raise ValueError(f"has {len(cells)} cells where the others have {width}")
+            raise ValueError(f"has {len(cells)} cells where {width} are expected")
         return [
             self._value(cells[column.place] if column.place < len(cells) else "", column) for column in self.columns
         ]

@@ -71,6 +71,9 @@ def find_layout(name: str, lines: Sequence[str]) -> Layout:
     header, headings = _find_headings(name, [(number, lines[number]) for number in above], separator, contents)
     if not headings and _numbers_the_columns(rows[first:], contents):
         headings, first = rows[first], first + 1
+    # Some writers drop a row's empty last cells, so the headings may name more columns than most rows have.
+    named = max((place + 1 for place, heading in enumerate(headings[:MAX_CHANNELS]) if heading.strip()), default=0)
+    contents += (Content.EMPTY,) * (named - len(contents))
     width = len(contents)
     body = [_padded(row, width) for row in rows[first:] if not is_blank(row) and not is_comment(row)]
     preamble = tuple(as_text(lines[number]) for number in above if number != header)

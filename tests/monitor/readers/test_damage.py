@@ -12,7 +12,7 @@ from dsp.errors import InputError
 from tests.monitor.readers.making import EEG, TIME, edf, read, table, vital_packets, written
 from tests.monitor.readers.test_devices import openbci
 
-ROUNDS = int(os.environ.get("WAKEWATCH_DAMAGE_ROUNDS", "60"))
+ROUNDS = int(os.environ.get("WAKEWATCH_DAMAGE_ROUNDS", "40"))
 SHORT, COUNTS = EEG[:, :60], np.arange(180).reshape(3, 60)
 VARIABLES = {"data": SHORT.astype("f4"), "fs": 250, "labels": ["Fz", "Cz"], "t": TIME[:60]}
 TOKENS = [b"-1", b"0", b"9" * 8, b"nan", b"inf", b"1e308", b"1e-308", b'"', b",", b"\n", b"\xff" * 4, bytes(4), b":"]

@@ -61,6 +61,14 @@ def test_the_others_are_refused_by_name(data, tmp_path, name, cause):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_gap_that_we_filled_on_saving_is_a_gap_again(tmp_path):
+    for name in ("a.edf", "a.vhdr"):
+        assert invoke("simulate", "--duration", 12, "--fault", "gap@4+3", "--save", tmp_path / name).exit_code == 0
+        ours = read(tmp_path / name)
+        assert (ours.gaps, ours.duration_s) == ([(4, 3)], 12)
+        assert not any("BAD" in text for _, text in ours.markers)
+
+
 def test_the_matlab_original_is_the_signal_of_its_edf(data):
     original, converted = read(data / "formats/case5.mat", rate_hz=125), read(data / "anaesthesia/case05.edf")
     assert int(original.duration_s) == converted.duration_s

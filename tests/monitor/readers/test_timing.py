@@ -75,7 +75,17 @@ def test_a_gap_in_bursts_is_found(tmp_path):
 def test_a_change_of_clock_is_no_gap(tmp_path, step_s):
     ours = read_with(tmp_path, ROWS / 250 + step_s * (ROWS >= 2000))
     assert (ours.rate_hz, ours.duration_s) == (250, 20)
-    assert "counted" in ours.warnings
+    assert "change of clock" in ours.warnings
+
+
+def test_one_mistyped_time_is_no_gap(tmp_path):
+    ours = read_with(tmp_path, ROWS / 250 + 900 * (ROWS == 2000))
+    assert (ours.rate_hz, ours.duration_s) == (250, 20)
+
+
+def test_gaps_that_add_up_to_weeks_are_refused(tmp_path):
+    with pytest.raises(InputError, match="over 7 days"):
+        read_with(tmp_path, ROWS / 250 + ROWS // 250 * 80_000)
 
 
 @pytest.mark.parametrize(
