@@ -31,3 +31,14 @@ def mean_of_finite(values: Floats) -> float:
     """The mean of the values that exist; NaN if none does."""
     finite = values[np.isfinite(values)]
     return float(finite.sum()) / finite.size if finite.size else np.nan
+
+
+@kernel
+def sort_columns(lanes: Floats) -> None:
+    """An odd-even sorting network, which sorts every column at once in SIMD."""
+    for stage in range(len(lanes)):
+        for lane in range(stage % 2, len(lanes) - 1, 2):
+            lower, upper = lanes[lane], lanes[lane + 1]
+            for i in range(len(lower)):
+                a, b = lower[i], upper[i]
+                lower[i], upper[i] = (a if a < b else b), (b if a < b else a)

@@ -41,7 +41,9 @@ class Runner:
     @property
     def highest_hz(self) -> float:
         """The top of the measure's bands, by its settings."""
-        return max((value for key, value in self._choice.settings if key.endswith("high_hz")), default=0.0)
+        settings = self._choice.settings
+        edges = (value for key, value in settings if key.endswith("high_hz"))
+        return float(getattr(settings, "highest_hz", max(edges, default=0.0)))
 
     def run(self, block: Block) -> Floats | None:
         """Add the measure's values to the block. Returns its row of the spectral array, if it gives one."""

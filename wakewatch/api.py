@@ -195,7 +195,7 @@ def _result(session: Session, per_channel: _ChannelValues) -> Result:
         channels = pd.DataFrame(
             {"time_s": np.repeat(time_s, len(labels)), "channel": labels * len(time_s)}
             | {
-                column.name: np.ravel([second.get(column.name, blank) for second in per_channel.seconds])
+                column.name: np.array([second.get(column.name, blank) for second in per_channel.seconds], float).ravel()
                 for column in history.columns
                 if column.per_channel
             }

@@ -1,6 +1,7 @@
 """The `wakewatch` command."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -58,6 +59,8 @@ def start(
 
 
 def main() -> None:
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # our matrices are small: more threads would only spin
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows pipe may have no µ or →

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy import fft
 from scipy.signal import get_window
 
-from dsp.arrays import RATE_HZ, Floats, kernel
+from dsp.arrays import RATE_HZ, Floats, kernel, sort_columns
 from dsp.frames import Column
 from dsp.measure import Measure, Setup, Values
 from dsp.settings import Section, setting
@@ -124,7 +124,7 @@ def _frequency_and_power(analytic: NDArray[Any], median_samples: int) -> Floats:
             target, source = lanes[lane], steps[lane : lane + RATE_HZ]
             for i in range(RATE_HZ):
                 target[i] = source[i]
-        _sort_columns(lanes)
+        sort_columns(lanes)
         below, above, latest = lanes[(median_samples - 1) // 2], lanes[median_samples // 2], recent[-RATE_HZ:]
         phase = power = np.float32(0)
         for i in range(RATE_HZ):
@@ -132,17 +132,6 @@ def _frequency_and_power(analytic: NDArray[Any], median_samples: int) -> Floats:
             power += latest[i].real * latest[i].real + latest[i].imag * latest[i].imag
         results[channel, 0], results[channel, 1] = phase / (4 * np.pi), power / RATE_HZ
     return results
-
-
-@kernel
-def _sort_columns(lanes: Floats) -> None:
-    """An odd-even sorting network, which sorts every column at once in SIMD."""
-    for stage in range(len(lanes)):
-        for lane in range(stage % 2, len(lanes) - 1, 2):
-            lower, upper = lanes[lane], lanes[lane + 1]
-            for i in range(len(lower)):
-                a, b = lower[i], upper[i]
-                lower[i], upper[i] = (a if a < b else b), (b if a < b else a)
 
 
 _ARCTANGENT = tuple(np.polynomial.Chebyshev.interpolate(

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Floats, Mask, kernel
+from dsp.arrays import Floats, Mask, kernel, sort_columns
 from dsp.frames import Column
 from dsp.measure import Details, Measure, Setup, UnavailableError, Values
-from dsp.measures.alpha import _sort_columns
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
 from dsp.signal.curves import line_fitter
@@ -111,7 +110,7 @@ def _fractal(shortened: Floats, lengthened: Floats, ready: Mask, pairs: Floats) 
             for channel in range(n_channels):
                 mean = np.sqrt(shortened[factor, index, channel]) * np.sqrt(lengthened[factor, index, channel])
                 pairs[factor, index, channel] = mean * scales[channel]
-    _sort_columns(pairs.reshape(n_factors, -1))  # a factor with no segment is 0, and sorts first
+    sort_columns(pairs.reshape(n_factors, -1))  # a factor with no segment is 0, and sorts first
     medians = np.full((n_bins, n_channels), np.nan, np.float32)
     for channel in range(n_channels):
         if not ready[channel] or counts[channel] < LEAST_SHARE * n_factors:

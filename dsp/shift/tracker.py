@@ -15,9 +15,12 @@ from dsp.signal.block import Block
 from dsp.signal.ring import RingBuffer
 
 _FOLLOWED = ("frie_hz", "frie_width_hz", "frie_q")
-_SAME_SHIFT_S = 15.0
+_SAME_SHIFT_S = 60.0
 """Transitions this close count as overlapping: that of a sheer step has no length."""
 _RESCALING_REACH_S = 120
+_LEVEL_VALUES = 10
+_BEYOND_SEEN = 1.1
+"""f2 stays this near the highest level that the values have held: the foot of a sigmoid says little of its top."""
 
 
 class ShiftFinder:
@@ -40,15 +43,16 @@ class ShiftFinder:
         self._now_s += 1
         if self._now_s % self._settings.every_s:
             return []
-        known = len(self.shifts)
         time_s, trend = self.values()
-        tried = 0
-        for window_s in self._windows_s:
-            count = len(time_s) - int(np.searchsorted(time_s, self._now_s - self._frie.delay_s - window_s, "right"))
-            if count >= self._settings.least_values and count > tried:
-                tried = count
-                self._consider(time_s[-count:], trend[:, -count:])
-        return self.shifts[known:]
+        starts_s = [self._now_s - self._frie.delay_s - window_s + 1 for window_s in self._windows_s]
+        # A shift under way keeps its own start too: a fixed window may lose its foot, or take in an earlier fall.
+        starts_s += [
+            shift.fitted_s[0] for shift in self.shifts if not shift.complete and shift.fitted_s[0] > starts_s[-1]
+        ]
+        for first in sorted(set(np.searchsorted(time_s, starts_s).tolist()), reverse=True):
+            if len(time_s) - first >= self._settings.least_values:
+                self._consider(time_s[first:], trend[:, first:])
+        return [shift for shift in self.shifts if shift.raised_s == self._now_s]
 
     def values(self) -> tuple[Floats, Floats]:
         """The kept values that exist, at the times of the signal that they describe."""
@@ -58,10 +62,15 @@ class ShiftFinder:
 
     def _consider(self, time_s: Floats, trend: Floats) -> None:
         settings, frie = self._settings, self._frie
+        hz = np.ascontiguousarray(trend[0])
+        levels = np.median(hz[len(hz) % _LEVEL_VALUES :].reshape(-1, _LEVEL_VALUES), axis=1)
+        if levels.max() < settings.least_ratio * levels.min():
+            return
         low = np.array([frie.low_hz, frie.low_hz, time_s[0], math.log(settings.slowest_per_s)])
         high = np.array([frie.high_hz, frie.high_hz, time_s[-1], math.log(settings.steepest_per_s)])
-        fit = fit_sigmoid(time_s, np.ascontiguousarray(trend[0]), settings.loss_scale_hz, low, high)
-        if fit.ratio < settings.least_ratio or not self._is_shift(fit):
+        seen = np.minimum(high, [np.inf, _BEYOND_SEEN * levels.max(), np.inf, np.inf])
+        fit = fit_sigmoid(time_s, hz, settings.loss_scale_hz, low, seen)
+        if not self._is_shift(fit):
             return
         support = fit.support()
         if support <= settings.least_support:
@@ -93,7 +102,18 @@ class ShiftFinder:
             self.shifts.append(shift)
 
     def _is_shift(self, fit: Fit) -> bool:
-        return bool(np.searchsorted(fit.time_s, fit.transition[0]) >= self._settings.plateau_values)
+        settings = self._settings
+        if fit.ratio < settings.least_ratio or fit.f2_hz > settings.highest_hz:
+            return False
+        start_s = fit.transition[0]
+        before = int(np.searchsorted(fit.time_s, start_s))
+        if before < max(settings.plateau_values, settings.least_share * (start_s - fit.time_s[0])):
+            return False
+        # Judged where the curve stood some values ago, so that the rise is seen and held, not foreseen.
+        reached_hz = fit.hz[-settings.plateau_values // 2] - fit.residuals[-settings.plateau_values // 2]
+        scatter_hz = float(np.abs(fit.residuals).mean())
+        least_rise_hz = min(settings.clear_rise_hz, settings.rise_over_scatter * scatter_hz)
+        return bool(reached_hz >= max(settings.least_ratio * fit.f1_hz, fit.f1_hz + least_rise_hz))
 
 
 def _plateau(trend: Floats, *names: str) -> dict[str, float]:
@@ -149,7 +169,7 @@ class ShiftTracker:
 def _is_outdated(tested: Shift, shift: Shift) -> bool:
     """Whether the fit has moved, or its upper plateau has grown, since the test was run."""
     was_short = tested.fitted_s[1] < min(shift.fitted_s[1], tested.end_s + _RESCALING_REACH_S)
-    return was_short or abs(shift.ratio / tested.ratio - 1) > 0.01 or abs(shift.t0_s - tested.t0_s) > _SAME_SHIFT_S
+    return was_short or abs(shift.ratio / tested.ratio - 1) > 0.01 or abs(shift.t0_s - tested.t0_s) > 15
 
 
 def _fullest_stretch(time_s: Floats, far_s: float, near_s: float, length_s: int) -> tuple[int, int]:

@@ -28,7 +28,8 @@ def text_cell(text: str) -> str:
 
 
 def event_line(event: Event) -> str:
-    return f"{round(event.time_s, 4):.12g},{round(event.duration_s, 4):.12g},{text_cell(event.kind)},{text_cell(event.text)}\n"
+    times = f"{round(event.time_s, 4):.12g},{round(event.duration_s, 4):.12g}"
+    return f"{times},{text_cell(event.kind)},{text_cell(event.text)}\n"
 
 
 class AppendedFile:

@@ -1,17 +1,25 @@
-"""A recording's samples as one array."""
+"""Small recordings on disk."""
 
-import numpy as np
+import mne
 
-from monitor.source import Chunk
+from tests.support.signals import power_law, sine
 
 
-def samples_of(recording, seconds=None):
-    """Channels × samples in the recording's own units: all of them, or the first `seconds`."""
-    wanted = round((seconds or recording.duration_s) * recording.info.rate_hz)
-    parts, count = [], 0
-    for item in recording.read():
-        if isinstance(item, Chunk):
-            parts.append(np.array(item.samples, float))
-            if (count := count + len(item.samples)) >= wanted:
-                break
-    return np.concatenate(parts)[:wanted].T
+def alpha_eeg(seconds=30, rate_hz=250, seed=0):
+    """Two channels of a 10 Hz rhythm in 1/f noise, in µV."""
+    return power_law(seconds, rate_hz, exponent=1.5, n_channels=2, seed=seed) + sine(10, seconds, rate_hz)
+
+
+def alpha_raw(seconds=30, seed=0, markers=None):
+    raw = mne.io.RawArray(
+        alpha_eeg(seconds, seed=seed) * 1e-6, mne.create_info(["Fp1", "Fp2"], 250, "eeg"), verbose="error"
+    )
+    if markers:
+        raw.set_annotations(mne.Annotations(list(markers), 0, list(markers.values())))
+    return raw
+
+
+def save_fif(path, **options):
+    path.parent.mkdir(exist_ok=True)
+    alpha_raw(**options).save(path, overwrite=True, verbose="error")
+    return path
