@@ -42,10 +42,10 @@ def run_beds(folder: Path) -> None:
         sys.stdin.read()
 
 
-def seconds_until_all(ward: Ward, standing: str) -> float:
+def seconds_until_all(ward: Ward, beds: psutil.Popen, standing: str) -> float:
     start = time.monotonic()
     while sum(bed.standing == standing for bed in ward.beds()) < BEDS:
-        if time.monotonic() - start > 300:
+        if time.monotonic() - start > 300 or (standing == "live" and beds.poll() is not None):
             sys.exit(f"Not every bed became {standing}: {[bed.standing for bed in ward.beds()]}")
         time.sleep(0.02)
     return time.monotonic() - start
@@ -55,7 +55,7 @@ def main(picture: Path | None) -> None:
     with tempfile.TemporaryDirectory() as folder, closing(Ward()) as ward:
         beds = psutil.Popen([sys.executable, __file__, "--beds", folder], stdin=subprocess.PIPE)
         try:
-            seconds_until_all(ward, "live")
+            seconds_until_all(ward, beds, "live")
             cpu_s, watched_s = time.process_time(), 90 if picture else 10
             time.sleep(watched_s)
             print(f"Following {BEDS} beds takes {100 * (time.process_time() - cpu_s) / watched_s:.1f} % of a core")
@@ -66,12 +66,12 @@ def main(picture: Path | None) -> None:
                 application()
                 run_window(WardWindow(ward), picture, lambda: True)
             beds.suspend()
-            print(f"Frozen: all marked silent after {seconds_until_all(ward, 'silent'):.2f} s")
+            print(f"Frozen: all marked silent after {seconds_until_all(ward, beds, 'silent'):.2f} s")
             beds.resume()
-            print(f"Thawed: all live again after {seconds_until_all(ward, 'live'):.2f} s")
+            print(f"Thawed: all live again after {seconds_until_all(ward, beds, 'live'):.2f} s")
         finally:
             beds.kill()
-        print(f"Killed: all marked silent after {seconds_until_all(ward, 'silent'):.2f} s")
+        print(f"Killed: all marked silent after {seconds_until_all(ward, beds, 'silent'):.2f} s")
         beds.wait()
 
 

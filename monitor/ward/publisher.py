@@ -6,6 +6,7 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from dsp.arrays import mean_of_finite
@@ -22,6 +23,7 @@ HEARTBEAT_S = 0.25
 FRESH_S = 3.0
 """With no frame for this long the status carries no values, whatever the session says of itself."""
 _LINGER_S = 1.0
+_PORT_TRIES = 60
 _TIME = Column("time_s", "Time from the first sample", "s")
 _EVENT_FIELDS = (_TIME, Column("duration_s", "Duration", "s"), Column("kind", "Kind"), Column("text", "Text"))
 
@@ -107,9 +109,10 @@ def _outlet(bed: str, kind: str, columns: Sequence[Column], rate_hz: float, samp
         channel = channels.append_child("channel")
         for key, text in (("label", column.name), ("unit", column.unit), ("type", "Misc"), ("about", column.label)):
             channel.append_child_value(key, text)
-    try:
-        return pylsl.StreamOutlet(info, max_buffered=kept)
-    except RuntimeError:
-        raise InputError(
-            f"--publish cannot open the stream {name}: LSL has no free port. Close other streams, or raise PortRange."
-        ) from None
+    for _ in range(_PORT_TRIES):  # searches on this computer borrow ports for a moment
+        with suppress(RuntimeError):
+            return pylsl.StreamOutlet(info, max_buffered=kept)
+        time.sleep(0.05)
+    raise InputError(
+        f"--publish cannot open the stream {name}: LSL has no free port. Close other streams, or raise PortRange."
+    )
