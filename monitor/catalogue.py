@@ -12,9 +12,10 @@ from dsp.measure import Measure
 from dsp.measures import MEASURES
 from dsp.pipeline import QUALITY_COLUMNS
 from dsp.runner import DSA_KEY
+from monitor.emergence_models import Emergence
 
 ENTRY_POINT_GROUP = "wakewatch.measures"
-OURS: tuple[type[Measure], ...] = (*MEASURES,)
+OURS: tuple[type[Measure], ...] = (*MEASURES, Emergence)
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]*")
 _TAKEN_NAMES = {"measures", "input", "pipeline", "quality", "shift", "clock", "alarms", "baseline"}
 _TAKEN_COLUMNS = {"time_s", "channel", DSA_KEY, *(column.name for column in QUALITY_COLUMNS)}

@@ -12,7 +12,7 @@ from dsp.signal.resample import Resampler
 from monitor.readers import open_recording
 from stream_sim.faults import with_faults
 from stream_sim.scenarios import make_scenario
-from tests.support.recordings import samples_of
+from tests.support.samples import samples_of
 from tests.support.signals import power_law, sine
 
 
