@@ -57,7 +57,7 @@ def application() -> "QApplication":
     except ImportError as error:
         raise InputError(f"The window cannot open: {error}. Install that system library, or use --headless.") from None
 
-    running = QApplication.instance()
+    running: object = QApplication.instance()
     if isinstance(running, QApplication):
         return running
     made = QApplication(["wakewatch"] if has_display() else ["wakewatch", "-platform", "offscreen"])

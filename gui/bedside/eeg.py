@@ -71,6 +71,9 @@ class EegPlot(Plot):
     def data_key(self, scene: Scene) -> object:
         return scene.trace.end_s, scene.trace.signal.shape, scene.stale, self._first, self.fixed_uv
 
+    def notes_key(self, scene: Scene) -> object:
+        return scene.now_s, scene.trace_note, scene.history.status, scene.clock_origin
+
     def place(self, scene: Scene) -> None:
         trace = scene.trace
         signal = trace.signal[self.lanes]

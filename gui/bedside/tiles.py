@@ -120,7 +120,7 @@ class SpectralTile(Tile):
 
     def draw_beneath(self, canvas: Canvas, line: QRectF) -> None:
         theme, top_db = self.theme, self._strip.top_db
-        bar = QRectF(line.left(), line.top() + theme.px(5), line.width(), theme.px(6))
+        bar = QRectF(line.left(), line.top() + theme.px(5), min(line.width(), theme.px(120)), theme.px(6))
         gradient = QLinearGradient(bar.topLeft(), bar.topRight())
         for index in range(0, 256, 51):
             gradient.setColorAt(index / 255, QColor(int(colour_table(theme.colour_map)[index])))

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from PyQt6.QtCore import QEvent, QObject, QRectF, Qt, QTimer
-from PyQt6.QtGui import QAction, QKeyEvent
+from PyQt6.QtCore import QRectF, QTimer
+from PyQt6.QtGui import QAction
 from PyQt6.QtWidgets import QHBoxLayout, QLineEdit, QSizePolicy, QStackedWidget, QWidget
 
 from gui.controls.commands import button
@@ -50,7 +50,6 @@ class Footer(QStackedWidget):
         self.entry.setMaxLength(MAX_MARKER_CHARACTERS)
         self.entry.setPlaceholderText("or type your own, then Enter")
         self.entry.returnPressed.connect(self._accept_typed)
-        self.entry.installEventFilter(self)
         self._take: Callable[[str], None] | None = None
         self.bar, self._asking = QHBoxLayout(QWidget(self)), QHBoxLayout(QWidget(self))
         for layout in (self.bar, self._asking):
@@ -72,6 +71,10 @@ class Footer(QStackedWidget):
         for layout in (self.bar, self._asking):
             layout.setSpacing(theme.px(3))
 
+    @property
+    def asking(self) -> bool:
+        return self._take is not None
+
     def ask(self, prompt: str, take: Callable[[str], None]) -> None:
         self._take = take
         self.prompt.setText(f"  {prompt}  ")
@@ -86,14 +89,6 @@ class Footer(QStackedWidget):
         self.setCurrentIndex(0)
         if take and text.strip():
             take(text.strip())
-
-    def eventFilter(self, watched: QObject | None, event: QEvent | None) -> bool:
-        if isinstance(event, QKeyEvent) and event.key() == Qt.Key.Key_Escape:
-            event.accept()  # or the window would take it, and leave full screen
-            if event.type() == QEvent.Type.KeyPress:
-                self.answer("")
-            return True
-        return False
 
     def _accept_typed(self) -> None:
         self.answer(self.entry.text())

@@ -1,6 +1,6 @@
 """The top line: whose signal this is, the alarms, and the time."""
 
-from PyQt6.QtCore import QRectF, pyqtSignal
+from PyQt6.QtCore import QRectF
 from PyQt6.QtGui import QMouseEvent
 
 from gui.drawing.scene import Scene, ScenePart
@@ -48,8 +48,6 @@ class Clock(ScenePart):
 class AlarmBanner(ScenePart):
     """The most urgent alarm, filled with its colour until acknowledged and outlined after. A click acknowledges."""
 
-    clicked = pyqtSignal()
-
     def __init__(self, board: AlarmBoard) -> None:
         super().__init__()
         self._board = board
@@ -62,7 +60,7 @@ class AlarmBanner(ScenePart):
         self.setToolTip(tooltip("Alarms", *lines) if lines else "")
 
     def mousePressEvent(self, event: QMouseEvent | None) -> None:
-        self.clicked.emit()
+        self._board.acknowledge()
 
     def draw_scene(self, canvas: Canvas, box: QRectF, scene: Scene) -> None:
         theme, px = self.theme, self.theme.px

@@ -29,7 +29,8 @@ class Scrubber(ScenePart):
         canvas.fill(scale.stretch(0, scene.duration_s, middle, px(8)), translucent(theme.faint, 0.5))
         for start_s, end_s, state in scene.landmarks.states(0, scene.duration_s):
             canvas.fill(scale.stretch(start_s, end_s, middle, px(8)), theme.state_colour(state))
-        for x, event in {round(scale.x(event.time_s)): event for event in scene.landmarks.flags}.items():
+        for event in reversed(scene.landmarks.spaced(0, scene.duration_s, scale.seconds_in(px(3)))):
+            x = scale.x(event.time_s)
             canvas.line(x, middle - px(11), x, middle - px(4), event_colour(event, theme), 1.5)
         canvas.fill(QRectF(scale.x(scene.now_s) - px(2), px(6), px(4), box.height() - px(12)), theme.text, 2)
 

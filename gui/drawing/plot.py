@@ -23,6 +23,7 @@ class Plot(pg.GraphicsView):  # type: ignore[misc]
         self.shown: Scene | None = None
         self.written: list[Written] = []
         self._placed: object = None
+        self._painted: object = None
         super().__init__()
         self.box.disableAutoRange()
         self.addItem(self.box)
@@ -40,6 +41,10 @@ class Plot(pg.GraphicsView):  # type: ignore[misc]
         """Changes whenever `place` must run again."""
         raise NotImplementedError
 
+    def notes_key(self, scene: Scene) -> object:
+        """Changes whenever `under` or `over` would paint something else around the same data."""
+        raise NotImplementedError
+
     def place(self, scene: Scene) -> None:
         raise NotImplementedError
 
@@ -55,8 +60,10 @@ class Plot(pg.GraphicsView):  # type: ignore[misc]
 
     def show_scene(self, scene: Scene) -> None:
         self.shown = scene
-        self.viewport().update()
         key = self.data_key(scene), self.area(), self.theme
+        if (painting := (key, self.notes_key(scene))) != self._painted:
+            self._painted = painting
+            self.viewport().update()
         if key != self._placed:
             if self.box.geometry() != self.area():
                 self.box.setGeometry(self.area())

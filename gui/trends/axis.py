@@ -5,7 +5,6 @@ import math
 from PyQt6.QtCore import QPointF, QRectF
 from PyQt6.QtGui import QMouseEvent
 
-from dsp.frames import Event
 from gui.drawing.scene import Scene, ScenePart
 from gui.painted import CENTRE, RIGHT, Canvas
 from gui.text import tooltip
@@ -23,7 +22,7 @@ class TimeAxis(ScenePart):
 
     def draw_scene(self, canvas: Canvas, box: QRectF, scene: Scene) -> None:
         theme, scale = self.theme, TimeScale.across(box.width(), self.theme, scene)
-        least_s = scale.time_s(scale.left + theme.px(85)) - scene.start_s
+        least_s = scale.seconds_in(theme.px(85))
         step_s = next((step for step in _STEPS_S if step >= least_s), math.ceil(least_s / 86_400) * 86_400)
         origin = scene.clock_origin
         offset_s = (origin - origin.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds() if origin else 0
@@ -66,9 +65,7 @@ class EventLane(ScenePart):
         theme, scale = self.theme, TimeScale.across(box.width(), self.theme, scene)
         self._n_drawn = len(scene.landmarks.flags)
         half, taken = theme.px(4), list[QRectF]()
-        flags = scene.landmarks.between(scene.start_s, scene.end_s + 2)
-        at_pixel = {round(scale.x(event.time_s) / half): event for event in sorted(flags, key=_is_alert)}
-        for event in sorted(at_pixel.values(), key=lambda event: (_is_alert(event), event.time_s), reverse=True):
+        for event in scene.landmarks.spaced(scene.start_s, scene.end_s + 2, scale.seconds_in(half)):
             x, y, colour = scale.x(event.time_s), box.bottom(), event_colour(event, theme)
             label = self._room_for(canvas.width_of(caption(event), 12), x, box.adjusted(0, 0, 0, -1.5 * half), taken)
             if label is not None:
@@ -93,7 +90,3 @@ class EventLane(ScenePart):
             near = scene.landmarks.between(scale.time_s(x - reach), scale.time_s(x + reach))[:8]
             lines = [f"{scene.time_text(flag.time_s)}  {flag.kind}: {flag.text[:300]}" for flag in near]
             self.setToolTip(tooltip("Events", *lines) if near else "")
-
-
-def _is_alert(event: Event) -> bool:
-    return event.kind == "emergence"

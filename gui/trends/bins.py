@@ -1,7 +1,7 @@
 """Thinning hours of values to what the screen can show, and round numbers for their axes."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from dsp.arrays import Floats
 from monitor.session.history import Trends
 
 
-class Bins(NamedTuple):
+@dataclass(frozen=True)
+class Bins:
     """Bins start at multiples of their width, so a trend does not shimmer as it scrolls."""
 
     first: int
@@ -36,7 +37,7 @@ class Bins(NamedTuple):
         table[np.isinf(table)] = np.nan
         ordered = np.sort(table.reshape(self.count, self.width), axis=1)
         last = np.maximum(np.count_nonzero(ordered == ordered, axis=1) - 1, 0)
-        return ordered[np.arange(self.count), np.rint(np.outer(shares, last)).astype(int)].astype(float)
+        return np.asarray(ordered[np.arange(self.count), np.rint(np.outer(shares, last)).astype(int)], float)
 
 
 class Thinner:
@@ -47,7 +48,8 @@ class Thinner:
 
     def quantiles(self, bins: Bins, trends: Trends, name: str, *shares: float) -> Floats:
         """Ask for the same shares of a column each time."""
-        values, known = trends.values[name], np.empty((len(shares), 0))
+        values = trends.values[name]
+        known: Floats = np.empty((len(shares), 0))
         if name in self._kept:
             kept_bins, kept = self._kept[name]
             if kept_bins.width == bins.width and kept_bins.first <= bins.first:

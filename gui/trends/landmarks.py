@@ -33,7 +33,8 @@ class Landmarks:
     def __init__(self) -> None:
         self.flags: list[Event] = []
         """In order of time."""
-        self.gaps: list[tuple[float, float]] = []
+        self.alerts: list[Event] = []
+        self.gaps: list[Event] = []
         self.warnings: list[Event] = []
         self._states: list[Event] = []
         self._seen = 0
@@ -42,10 +43,12 @@ class Landmarks:
         new = events[self._seen :]
         self._seen += len(new)
         for event in new:
+            if event.kind == "emergence":
+                self.alerts.append(event)
             if event.kind in _FLAGGED:
                 insort(self.flags, event, key=_time)
             elif event.kind == "gap":
-                self.gaps.append((event.time_s, event.time_s + event.duration_s))
+                self.gaps.append(event)
             elif event.kind == "state":
                 self._states.append(event)
             elif event.kind == "warning":
@@ -53,6 +56,22 @@ class Landmarks:
 
     def between(self, start_s: float, end_s: float) -> list[Event]:
         return self.flags[bisect_left(self.flags, start_s, key=_time) : bisect_right(self.flags, end_s, key=_time)]
+
+    def spaced(self, start_s: float, end_s: float, step_s: float) -> list[Event]:
+        """The flags worth drawing: every alert, then one in each step from the latest back."""
+        alerts = [alert for alert in self.alerts if start_s <= alert.time_s <= end_s]
+        others, index = [], bisect_right(self.flags, end_s, key=_time)
+        while index and (flag := self.flags[index - 1]).time_s >= start_s:
+            others.append(flag)
+            index = min(index - 1, bisect_right(self.flags, flag.time_s - step_s, key=_time))
+        return alerts[::-1] + [flag for flag in others if flag.kind != "emergence"]
+
+    def gaps_between(self, start_s: float, end_s: float, step_s: float) -> Iterator[tuple[float, float]]:
+        """Their stretches. Those that begin within one step are joined."""
+        index = max(0, bisect_right(self.gaps, start_s, key=_time) - 1)
+        while index < len(self.gaps) and (first_s := self.gaps[index].time_s) <= end_s:
+            index = bisect_right(self.gaps, first_s + step_s, key=_time)
+            yield first_s, self.gaps[index - 1].time_s + self.gaps[index - 1].duration_s
 
     def state_since_s(self, time_s: float) -> float:
         index = bisect_right(self._states, time_s, key=_time)

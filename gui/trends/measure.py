@@ -11,7 +11,7 @@ from gui.drawing.scene import Scene
 from gui.painted import Canvas
 from gui.text import number
 from gui.theme import translucent
-from gui.trends.bins import Bins, round_limits, round_ticks
+from gui.trends.bins import round_limits, round_ticks
 from gui.trends.strip import Gestures, Strip
 
 ALPHA_PEAK_DB = 3.0
@@ -47,9 +47,6 @@ class MeasureStrip(Strip):
 
     def reading(self, scene: Scene, time_s: float) -> str:
         return f"{number(scene.value_at(self.column.name, time_s), self.column.decimals)} {self.column.unit}".strip()
-
-    def bins(self, scene: Scene) -> Bins:
-        return Bins.over(scene.start_s, scene.end_s, scene.duration_s, self.area().width() / self.theme.px(2.5))
 
     def place(self, scene: Scene) -> None:
         bins = self.bins(scene)

@@ -1,6 +1,7 @@
 """The density spectral array, with the spectral edge drawn over it."""
 
 import functools
+import math
 
 import numpy as np
 import pyqtgraph as pg
@@ -17,7 +18,7 @@ from gui.trends.bins import Bins
 from gui.trends.strip import Gestures, Strip
 
 RANGE_DB = 40
-_ROWS_PER_BIN = 2
+_ROWS_PER_BIN = 3
 _USUAL_TOP_DB = 20
 
 
@@ -44,7 +45,7 @@ class SpectralStrip(Strip):
         self.ticks = [10, 20, 30, 40] if self.area().height() > self.theme.px(62) else [10, 25, 40]
         self.set_limits(scene, lowest, highest)
         rows = scene.history.dsa_db()[: scene.duration_s]
-        bins = Bins.over(scene.start_s, scene.end_s, len(rows), self.area().width() / self.theme.px(2.5))
+        bins = self.bins(scene)
         self._image = QImage()
         if bins.count:
             power = _thinned(rows, bins)
@@ -72,9 +73,9 @@ class SpectralStrip(Strip):
         sample = sample[np.isfinite(sample)]
         if sample.size:
             strong_db = float(np.sort(sample)[int(0.95 * sample.size)])
-            if not self.top_db - 25 <= strong_db <= self.top_db + 5:
-                self.top_db = 10 * round(strong_db / 10 + 0.5)
-            elif _USUAL_TOP_DB - 20 <= strong_db <= _USUAL_TOP_DB:
+            if not self.top_db - 25 <= strong_db <= self.top_db + 2:
+                self.top_db = 10 * math.ceil(strong_db / 10)
+            elif _USUAL_TOP_DB - 20 <= strong_db <= _USUAL_TOP_DB - 2:
                 self.top_db = _USUAL_TOP_DB
 
 

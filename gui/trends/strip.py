@@ -9,12 +9,12 @@ from gui.drawing.plot import Plot
 from gui.drawing.scene import Scene
 from gui.painted import RIGHT, Canvas
 from gui.theme import Theme, translucent
-from gui.trends.bins import Thinner
+from gui.trends.bins import Bins, Thinner
 
 GUTTER, END_MARGIN = 46, 14
 WHEEL_NOTCH = 120
-_MOST_LINES = 25
-"""With more markers than this in view, lines across the trends would hide them; the flags above remain."""
+_MOST_LINES = 30
+"""With more events than this in view, lines across the trends would hide them; the flags above remain."""
 
 
 class TimeScale(NamedTuple):
@@ -35,6 +35,9 @@ class TimeScale(NamedTuple):
     def time_s(self, x: float) -> float:
         return self.start_s + (x - self.left) / (self.right - self.left) * (self.end_s - self.start_s)
 
+    def seconds_in(self, pixels: float) -> float:
+        return self.time_s(self.left + pixels) - self.start_s
+
     def holds(self, time_s: float) -> bool:
         return self.start_s <= time_s <= self.end_s
 
@@ -47,17 +50,16 @@ class TimeScale(NamedTuple):
 
 
 class Gestures(QObject):
-    """What the mouse asks of the trends. Times are in seconds."""
+    """What the mouse asks of the trends."""
 
-    pointed = pyqtSignal(object)
-    pressed = pyqtSignal(float)
-    dragged = pyqtSignal(float, float)
-    """To where, and by how much."""
-    zoomed = pyqtSignal(bool, float)
-    """Inwards or not, and around what."""
-    visited = pyqtSignal(float)
+    pointed = pyqtSignal(object, arguments=["time_s"])
+    """None once the mouse has left."""
+    pressed = pyqtSignal(float, arguments=["time_s"])
+    dragged = pyqtSignal(float, float, arguments=["to_s", "by_s"])
+    zoomed = pyqtSignal(bool, float, arguments=["inwards", "around_s"])
+    visited = pyqtSignal(float, arguments=["time_s"])
     """A time to bring into view."""
-    toggled = pyqtSignal(str)
+    toggled = pyqtSignal(str, arguments=["column"])
     """A column to put on the bedside view, or take off."""
 
 
@@ -83,7 +85,17 @@ class Strip(Plot):
         return QRectF(self.rect()).adjusted(px(GUTTER), px(8), -px(END_MARGIN), -px(8))
 
     def data_key(self, scene: Scene) -> object:
-        return scene.duration_s, scene.start_s, scene.end_s, scene.history.shifts
+        """A trend grows a point at a time, so a long one is seldom drawn anew."""
+        history = scene.history
+        return scene.duration_s // self.bins(scene).width, scene.start_s, scene.end_s, history.shifts, history.status
+
+    def notes_key(self, scene: Scene) -> object:
+        moving = scene.pointer_s is not None or not scene.live
+        events = len(scene.landmarks.flags), len(scene.landmarks.gaps)
+        return events, scene.pointer_s, moving and scene.now_s, scene.baseline, scene.clock_origin
+
+    def bins(self, scene: Scene) -> Bins:
+        return Bins.over(scene.start_s, scene.end_s, scene.duration_s, self.area().width() / self.theme.px(2.5))
 
     def time_scale(self, scene: Scene) -> TimeScale:
         return TimeScale.across(self.width(), self.theme, scene)
@@ -111,18 +123,18 @@ class Strip(Plot):
             canvas.text(label, self._tick_text(tick), 11, theme.muted, RIGHT, smallest=7)
         if scene.baseline:
             stretch = scale.stretch(scene.baseline.start_s, scene.baseline.end_s, 0, self.height())
-            canvas.fill(stretch, translucent(theme.muted, 0.16))
+            canvas.fill(stretch, translucent(theme.muted, 0.11))
 
     def over(self, canvas: Canvas, scene: Scene) -> None:
         theme, area, scale, height = self.theme, self.area(), self.time_scale(scene), self.height()
         hatching = QBrush(QColor(theme.faint), Qt.BrushStyle.BDiagPattern)
-        for start_s, end_s in scene.landmarks.gaps:
+        for start_s, end_s in scene.landmarks.gaps_between(scene.start_s, scene.end_s, scale.seconds_in(4)):
             canvas.painter.fillRect(scale.stretch(start_s, end_s, area.top(), area.height()), hatching)
         flags = scene.landmarks.between(scene.start_s, scene.end_s)
-        markers = [scale.x(event.time_s) for event in flags if event.kind in ("marker", "note")]
-        if len(markers) <= _MOST_LINES:
+        if len(flags) <= _MOST_LINES:
+            markers = [scale.x(event.time_s) for event in flags if event.kind in ("marker", "note")]
             canvas.uprights(markers, area.top(), height, translucent(theme.text, 0.2))
-        alerts = [scale.x(event.time_s) for event in flags if event.kind == "emergence"]
+        alerts = [scale.x(event.time_s) for event in scene.landmarks.alerts if scale.holds(event.time_s)]
         canvas.uprights(alerts, area.top(), height, theme.red, 1.5)
         if not scene.live and scale.holds(scene.now_s):
             canvas.line(scale.x(scene.now_s), area.top(), scale.x(scene.now_s), height, translucent(theme.text, 0.8))

@@ -44,7 +44,7 @@ class MonitorWindow(QMainWindow):
         super().__init__()
         self.history, self.folder = history, folder
         self.theme = DARK
-        self.timespan, self.landmarks, self.gestures = Timespan(span_s), Landmarks(), Gestures(self)
+        self.timespan, self.landmarks, self.gestures = Timespan(span_s), Landmarks(), Gestures()
         self.pointer_s: float | None = None
         self.by_clock = False
         self.commands = Commands(self, self.refresh)
@@ -105,7 +105,7 @@ class MonitorWindow(QMainWindow):
             bar.addSpacing(10)
         bar.addWidget(menu_button("More", [*menu, None, *self._shared_commands()]))
         self.footer.offer(PRESET_MARKERS)
-        add("Leave full screen", lambda: self.isFullScreen() and self.toggle_full_screen(), "Esc")
+        add("Back", self._back, "Esc")
         self.resize(_first_size())
         self._restyle(self.theme, always=True)
         self._timer.start(_TICK_MS)
@@ -121,7 +121,7 @@ class MonitorWindow(QMainWindow):
             add("EEG scale", lambda: self.page.next_scale(), "G"),
             None,
             add("Next view", self.next_page, "V"),
-            add("Light or dark", lambda: self._restyle(LIGHT if self.theme.name == DARK.name else DARK), "T"),
+            add("Light or dark", self.toggle_theme, "T"),
             add("Full screen", self.toggle_full_screen, "F", "F11"),
             add("Save a picture", self.save_picture, "S"),
             add("Save a picture as…", self.save_picture_as, "Ctrl+S"),
@@ -144,8 +144,7 @@ class MonitorWindow(QMainWindow):
 
     @property
     def clock_origin(self) -> datetime | None:
-        started = self.history.started
-        return started.astimezone() if started and self.by_clock else None
+        return self.history.started if self.by_clock else None
 
     def tick(self) -> None:
         due = time.monotonic() - self._refreshed >= _LEAST_REFRESH_S
@@ -192,6 +191,9 @@ class MonitorWindow(QMainWindow):
         if self.history.started is None:
             self.say("This session has no clock time.")
 
+    def toggle_theme(self) -> None:
+        self._restyle(LIGHT if self.theme.name == DARK.name else DARK)
+
     def toggle_full_screen(self) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
 
@@ -213,6 +215,12 @@ class MonitorWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         self._timer.stop()
         self.history.wants_details = False
+
+    def _back(self) -> None:
+        if self.footer.asking:
+            self.footer.answer("")
+        elif self.isFullScreen():
+            self.toggle_full_screen()
 
     def _save(self, path: Path) -> None:
         self.say("")  # a picture carries the notice, not the last message

@@ -19,6 +19,8 @@ from monitor.wording import PRESET_MARKERS
 if TYPE_CHECKING:
     from monitor.live import LiveSession
 
+_SLACK_S = 5
+
 
 class LiveWindow(MonitorWindow):
     def __init__(self, live: "LiveSession", note: str = "") -> None:
@@ -32,7 +34,6 @@ class LiveWindow(MonitorWindow):
         self._acknowledge = add("Acknowledge", live.alarms.acknowledge, "A", about="Silence the present alarms")
         self._pause = add("Pause audio", self.toggle_pause, "P", about="Silence all alarms for a while, or resume")
         self._pause.setCheckable(True)
-        self.banner.clicked.connect(self._acknowledge.trigger)
         self.gestures.dragged.connect(lambda _, by_s: self.timespan.pan(-by_s))
         self.gestures.visited.connect(self._visit)
         buttons = [
@@ -96,15 +97,18 @@ class LiveWindow(MonitorWindow):
         self.say(f"Marked: {text}")
 
     def ask_marker(self) -> None:
-        pressed = monotonic()
-        moment = self.make_scene()
-        self.footer.ask(
-            f"Mark at {moment.time_text(moment.now_s)}", lambda text: self.mark(text, monotonic() - pressed)
-        )
+        pressed, moment = monotonic(), self.make_scene()
+
+        def take(text: str) -> None:
+            waited_s, signal_s = monotonic() - pressed, self.make_scene().now_s - moment.now_s
+            sped_up = not moment.stale and signal_s > waited_s + _SLACK_S  # a replay outruns the wall clock
+            self.mark(text, signal_s if sped_up else waited_s)
+
+        self.footer.ask(f"Mark at {moment.time_text(moment.now_s)}", take)
 
     def set_baseline(self) -> None:
-        self.live.mark("baseline")
-        self.say("The last 60 s are the baseline.")
+        self.live.set_baseline()
+        self.say("Marked: baseline")
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
         self.footer.answer(self.footer.entry.text())  # a marker that was being typed is kept

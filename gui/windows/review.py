@@ -101,23 +101,21 @@ class ReviewWindow(MonitorWindow):
         )
 
     def move_to(self, time_s: float) -> None:
-        self.cursor_s = int(min(max(1, round(time_s)), self.timespan.duration_s))
+        self.cursor_s = self._second_at(time_s)
         self.timespan.reveal(self.cursor_s)
 
     def step(self, by_s: int) -> None:
         self.move_to(self.cursor_s + by_s)
 
     def jump(self, way: int) -> None:
-        stops = [(event.time_s, f"{event.kind}: {event.text}") for event in self.landmarks.flags]
-        stops += [(start_s, "gap") for start_s, _ in self.landmarks.gaps]
-        reachable = [(min(max(1, round(time_s)), self.timespan.duration_s), text) for time_s, text in stops]
-        ahead = [stop for stop in reachable if way * (stop[0] - self.cursor_s) > 0]
+        events = (*self.landmarks.flags, *self.landmarks.gaps)
+        ahead = [event for event in events if way * (self._second_at(event.time_s) - self.cursor_s) > 0]
         if not ahead:
             self.say(f"No {'later' if way > 0 else 'earlier'} event.")
             return
-        time_s, text = min(ahead, key=lambda stop: way * stop[0])
-        self.move_to(time_s)
-        self.say(text)
+        nearest = min(ahead, key=lambda event: way * event.time_s)
+        self.move_to(nearest.time_s)
+        self.say(f"{nearest.kind}: {nearest.text}")
 
     def ask_note(self) -> None:
         at = self.make_scene().time_text(self.cursor_s)
@@ -142,6 +140,9 @@ class ReviewWindow(MonitorWindow):
         self.footer.answer(self.footer.entry.text())
         super().closeEvent(event)
         self.review.close()
+
+    def _second_at(self, time_s: float) -> int:
+        return int(min(max(1, round(time_s)), self.timespan.duration_s))
 
     def _add_note(self, time_s: int, text: str) -> None:
         try:

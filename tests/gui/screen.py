@@ -88,6 +88,9 @@ class Bed:
     def mark(self, text, ago_s=0.0):
         self.marks.append((text, ago_s))
 
+    def set_baseline(self):
+        self.mark("baseline")
+
     def stop(self):
         self.finished.set()
 
@@ -142,6 +145,8 @@ def click(window, text):
     )
     menu.popup(QPoint())
     QTest.mouseClick(menu, Qt.MouseButton.LeftButton, pos=menu.actionGeometry(action).center())
+    window.activateWindow()  # a window manager would
+    QApplication.processEvents()
 
 
 def point_at(strip, time_s):

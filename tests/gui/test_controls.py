@@ -43,6 +43,13 @@ def test_a_typed_marker_belongs_to_the_moment_of_the_key(window, bed, do, monkey
     assert window.theme.name == "light"
 
 
+def test_in_a_fast_replay_a_typed_marker_goes_back_by_the_signals_time(window, bed):
+    press(window, "M", "x")
+    bed.run(300)
+    press(window, "Return")
+    assert bed.marks == [("x", 300)]
+
+
 def test_a_marker_can_be_chosen_or_cancelled(window, bed, do):
     press(window, "M", "x")
     do(window, "Esc", "Cancel")
@@ -102,8 +109,6 @@ def test_theme(window, do):
 def test_full_screen(window, do):
     do(window, "F", "Full screen")
     assert window.isFullScreen()
-    window.activateWindow()
-    QApplication.processEvents()
     press(window, "Esc")
     assert not window.isFullScreen()
 

@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from PyQt6.QtGui import QColor
 from PyQt6.QtWidgets import QApplication
 
+from dsp.frames import Event
 from gui.sound import TONES, AlarmSound, write_tone
 from gui.theme import DARK, LIGHT
 from gui.trends.bins import Bins, Thinner, round_limits, round_ticks
+from gui.trends.landmarks import Landmarks
 from monitor.session.history import Trends
 
 
@@ -98,3 +100,14 @@ def test_a_tone_repeats_until_silenced_and_falls_back_to_the_beep(qapp, monkeypa
     sound.close()
     assert heard == [("tone" if audio == "working" else "beep", time_s) for time_s in (2, 7, 12)]
     assert sound.mute == (audio != "working")
+
+
+def test_a_flood_of_markers_and_gaps_is_thinned_but_hides_no_alert():
+    landmarks, times_s = Landmarks(), np.arange(0, 1000, 0.1).tolist()
+    events = [Event(time_s, kind, "", 0.05) for time_s in times_s for kind in ("marker", "gap")]
+    landmarks.catch_up([*events, Event(500.01, "emergence")])
+    drawn, gaps = landmarks.spaced(100, 900, 10), list(landmarks.gaps_between(100, 900, 10))
+    assert [event.kind for event in drawn].count("emergence") == 1
+    assert 78 <= len(drawn) <= 83
+    assert 78 <= len(gaps) <= 83
+    assert all(any(start <= time_s <= end for start, end in gaps) for time_s in times_s[1000:9000:37])

@@ -6,12 +6,12 @@ import shutil
 import numpy as np
 import pytest
 from edfio import Edf, EdfAnnotation, EdfSignal
-from gui.research import VIEWS
 from PyQt6.QtCore import QPoint, Qt
 from PyQt6.QtGui import QImage
 from PyQt6.QtTest import QTest
 from PyQt6.QtWidgets import QApplication
 
+from gui.research import VIEWS
 from gui.windows.review import ReviewWindow
 from monitor.folder.reader import open_session
 from monitor.readers import open_recording
