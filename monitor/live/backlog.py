@@ -39,7 +39,9 @@ class Backlog(Generic[_Entry]):
             self._bytes -= size
         return entry
 
-    def drop_samples(self) -> None:
+    def drop_samples(self) -> bool:
+        """Whether there were any."""
         with self._changed:
             self._entries = deque(pair for pair in self._entries if not pair[1])
-            self._bytes = 0
+            dropped, self._bytes = self._bytes, 0
+        return dropped > 0

@@ -21,6 +21,7 @@ from monitor.session.session import Session
 from monitor.settings import Settings
 
 POLL_S = 0.01
+PATIENCE_S = 30.0
 _LAST_MARKERS_S = 0.05
 """Markers come down their own connections, and may trail their samples."""
 
@@ -79,9 +80,9 @@ class LiveSession:
         """Take the stretch up to now as the baseline."""
         self.mark(self._baseline_marker)
 
-    def ask_to_stop(self) -> None:
-        """Returns at once, and is safe in a signal handler."""
-        self._worker.hurry()
+    def ask_to_stop(self, patience_s: float = PATIENCE_S) -> None:
+        """Returns at once, and is safe in a signal handler. An analysis that is behind gets `patience_s` more."""
+        self._worker.hurry(patience_s)
         self.asked_to_stop = True
 
     def stop(self) -> None:

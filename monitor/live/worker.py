@@ -18,7 +18,6 @@ from monitor.source import Chunk, Marker
 BACKLOG_BYTES = 256 * 2**20
 BEHIND_S, CAUGHT_UP_S = 3.0, 0.5
 """How long a chunk has waited, by the wall clock."""
-HURRY_S = 30.0
 _IDLE_S = 0.05
 _REMEDY = "raw.xdf holds every sample: run `wakewatch analyze` on it."
 
@@ -65,9 +64,9 @@ class Worker:
         elif waited_s < CAUGHT_UP_S:
             self._condition.set_behind(False)
 
-    def hurry(self) -> None:
-        """The user is waiting: leave what cannot be analysed soon."""
-        self._give_up_at = min(self._give_up_at, time.monotonic() + HURRY_S)
+    def hurry(self, patience_s: float) -> None:
+        """The user is waiting: leave what cannot be analysed in this time."""
+        self._give_up_at = min(self._give_up_at, time.monotonic() + patience_s)
 
     def finish(self) -> None:
         """Work off the backlog, and close the session."""
@@ -83,10 +82,10 @@ class Worker:
             self._session.close(finished=not self.failure)
 
     def _work(self) -> None:
-        if time.monotonic() > self._give_up_at:
+        if self._ending and time.monotonic() > self._give_up_at:
             self._give_up_at = math.inf
-            self._backlog.drop_samples()
-            self.report("warning", f"The session ended before the analysis had caught up. {_REMEDY}")
+            if self._backlog.drop_samples():
+                self.report("warning", f"The session ended before the analysis had caught up. {_REMEDY}")
         if self._fell_behind:
             self._fell_behind = False
             self._session.report("warning", "The analysis fell behind the stream. The recording is untouched.")

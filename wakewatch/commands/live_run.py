@@ -82,7 +82,7 @@ class LiveRun:
         out, duration_s = self.out or new_folder(), self.duration_s or ends_at_s
         say(f"Preparing for {stream.name}. The first start after installing compiles, which takes up to a minute.")
         live = LiveSession(finder, stream, self.settings, out, duration_s=duration_s, overwrite=self.overwrite)
-        with _on_signals(lambda *_: live.ask_to_stop()), ExitStack() as ending:
+        with _on_signals(lambda *_: _interrupt(live)), ExitStack() as ending:
             ending.callback(_sum_up, live)
             try:
                 if self.publish or self.bed:
@@ -111,6 +111,13 @@ class LiveRun:
             # The demo's last picture stays, for whoever is there to close it.
             stay = stay and not os.environ.get("QT_QPA_PLATFORM", "").startswith(("offscreen", "minimal"))
             run_window(LiveWindow(live, note), until=(lambda: live.asked_to_stop) if stay else live.finished)
+
+
+def _interrupt(live: "LiveSession") -> None:
+    """A second interrupt cuts short the wait for an analysis that is behind. The recording is whole either way."""
+    if live.asked_to_stop:
+        live.ask_to_stop(patience_s=1.0)
+    live.ask_to_stop()
 
 
 def _publish(live: "LiveSession", bed: str, ending: ExitStack) -> None:

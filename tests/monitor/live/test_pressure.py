@@ -64,6 +64,19 @@ def test_past_its_buffer_dsp_skips_to_the_present_and_the_recording_is_whole(tmp
     assert_recorded(raw_streams(tmp_path)[0], outlet)
 
 
+def test_an_impatient_stop_leaves_the_analysis_and_keeps_the_recording(tmp_path, gate):
+    with PlainOutlet() as outlet, watching(outlet, tmp_path, listener=lambda _: gate.wait(60)) as live:
+        for seconds in (2, 20):
+            outlet.push(eeg(seconds))
+            delivered(live, outlet)
+        live.ask_to_stop(patience_s=0)
+        wait_until(lambda: live._worker._ending)
+        gate.set()
+    assert any("ended before" in event.text for event in events(live, "warning"))
+    assert len(trends(tmp_path)) <= 2
+    assert_recorded(raw_streams(tmp_path)[0], outlet)
+
+
 def test_a_hanging_disk_holds_up_neither_acquisition_nor_dsp(tmp_path, monkeypatch, gate):
     for name in ("sync", "write_samples"):
         method = getattr(XdfWriter, name)
