@@ -93,7 +93,7 @@ class Artefact:
         def spoil(eeg: Floats, since_s: Floats) -> Floats:
             turn = (since_s // _BLINK_PERIOD_S).astype(int) % len(delays_s)
             shape = heights[turn] * scalp.blink_shape(since_s % _BLINK_PERIOD_S - delays_s[turn])
-            return eeg + self._size * np.outer(weights / weights.max(), shape)
+            return np.asarray(eeg + self._size * np.outer(weights / weights.max(), shape))
 
         return spoil
 
