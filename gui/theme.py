@@ -62,6 +62,10 @@ class Theme:
         }
         return colours.get(state, self.muted) if state else self.faint
 
+    def state_fill(self, state: State) -> str:
+        """For ribbons. The light theme's inks are all equally dark, and side by side would differ in hue alone."""
+        return self.faint if state is State.UNRELIABLE else DARK.state_colour(state)
+
     def alarm_colours(self, priority: str) -> tuple[str, str]:
         """Fill and text for the name of a priority: the red, yellow and cyan of other monitors, in either theme."""
         colours = {"high": ("#c8281e", "#ffffff"), "medium": ("#f5d33f", "#14181d")}

@@ -22,6 +22,8 @@ SHOWN_S = 10
 SCALES_UV = (25, 50, 100, 200, 500, 1000, 5000, 20_000, 100_000)
 """From a lane's middle to its edge. None is finer than 25 µV, so suppression always looks flat."""
 _FRONTAL = ("fp1", "fp2", "fpz", "af7", "af8", "f3", "f4", "f7", "f8", "fz")
+_KEPT = Artefact.MUSCLE | Artefact.MAINS
+"""Marked, but as a rule still measured, so they are shaded more quietly."""
 _BY_WEIGHT = ("MISSING", "FLAT", "CAUTERY", "LOOSE", "CLIPPING", "AMPLITUDE", "MOVEMENT", "MAINS", "MUSCLE")
 
 
@@ -109,8 +111,8 @@ class EegPlot(Plot):
         for second in range(int(self._right_s) - SHOWN_S + 1, int(self._right_s) + 1):
             canvas.line(self._x(second), area.top(), self._x(second), area.bottom(), translucent(theme.grid, 0.7))
         for box, artefact in self._artefacts(scene):
-            kept = artefact in (Artefact.MUSCLE, Artefact.MAINS)
-            canvas.fill(box, translucent(theme.muted if kept else theme.orange, 0.13 if kept else 0.22))
+            kept = artefact in _KEPT
+            canvas.fill(box, translucent(theme.muted if kept else theme.orange, 0.1 if kept else 0.22))
 
     def over(self, canvas: Canvas, scene: Scene) -> None:
         theme, px, area, channels = self.theme, self.theme.px, self.area(), scene.history.channels
@@ -118,17 +120,18 @@ class EegPlot(Plot):
         for lane, index in enumerate(self.lanes):
             label = QRectF(px(8), area.top() + lane * height, area.left() - px(14), height)
             canvas.text(label, channels[index].label, 12, theme.muted, RIGHT, smallest=9)
-        for box, artefact in self._artefacts(scene):
-            if box.width() > px(50) and height > px(26):
-                canvas.pill(box.left() + 2, box.top() + px(10), str(artefact.name).lower(), theme.muted, area, 0)
 
         top = QRectF(px(14), px(3), self.width() - px(28), px(18))
         title = f"EEG, {SHOWN_S} s" if scene.live else f"EEG, {SHOWN_S} s to {scene.time_text(scene.now_s)}"
         if self._n_lanes < len(channels):
             title += f"  ·  channels {self._first + 1}–{self._first + self._n_lanes} of {len(channels)}"
-        canvas.text(top, title, 12, theme.muted)
         scale = f"{'fixed' if self.fixed_uv else 'auto'} scale: {self.scale_uv:,} µV"
-        canvas.text(top.adjusted(0, 0, px(6), 0), scale, 12, theme.muted, RIGHT)
+        top.setRight(canvas.text(top.adjusted(0, 0, px(6), 0), scale, 12, theme.muted, RIGHT).left() - px(12))
+        top.setLeft(canvas.text(top, title, 12, theme.muted).right() + px(16))
+        for artefact in sorted({artefact for box, artefact in self._artefacts(scene) if box.width()}):
+            if top.width() > px(70):
+                colour = theme.muted if artefact in _KEPT else theme.orange
+                top.setLeft(canvas.text(top, str(artefact.name).lower(), 12, colour, bold=True).right() + px(10))
         x = area.right() + px(6)
         canvas.line(x, area.top(), x, area.top() + height / 2, theme.muted)
         for y in (area.top(), area.top() + height / 2):
@@ -166,8 +169,8 @@ class EegPlot(Plot):
         sizes = sizes[np.isfinite(sizes)]
         if not sizes.size:
             return self.scale_uv
-        size_uv = float(np.quantile(sizes, 0.98)) * (1.5 if self._n_lanes > 4 else 1)
-        if 0.25 * self.scale_uv <= size_uv <= 1.15 * self.scale_uv:
+        size_uv = float(np.quantile(sizes, 0.99)) * (1.5 if self._n_lanes > 4 else 1)
+        if 0.25 * self.scale_uv <= size_uv <= self.scale_uv:
             return self.scale_uv
         return next((scale for scale in SCALES_UV if scale >= size_uv), SCALES_UV[-1])
 

@@ -3,7 +3,6 @@
 from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout
 
 from dsp.frames import Column
-from dsp.measures import MEASURES
 from dsp.pipeline import QUALITY_COLUMNS
 from gui.bedside.eeg import EegPlot, frontal_first
 from gui.bedside.rows import NUMBERS_WIDTH, SPACING, Row, measure_row
@@ -14,6 +13,7 @@ from gui.drawing.scene import ScenePart
 from gui.theme import Theme
 from gui.trends.axis import AxisTitle, EventLane, TimeAxis
 from gui.trends.strip import Gestures
+from monitor.catalogue import OURS
 from monitor.session.history import History
 
 MOST_ROWS = 8
@@ -25,10 +25,10 @@ _GAUGES = (("suppression_pct", "Suppression", 0, 100), ("emg_db", "EMG", -5, 25)
 def first_rows(columns: tuple[Column, ...]) -> list[str]:
     """The usual rows and the first column of a user's own measure; where few of those run, other measures fill in."""
     present = [column.name for column in columns]
-    ours = {column.name for measure in MEASURES for column in measure.columns} | {c.name for c in QUALITY_COLUMNS}
+    ours = {column.name for measure in OURS for column in measure.columns} | {c.name for c in QUALITY_COLUMNS}
     own = [name for name in present if name not in {*ours, *_USUAL_ROWS} and not name.startswith(DRIVER)]
     rows = [name for name in _USUAL_ROWS if name in present] + own[:1]
-    leading = [measure.columns[0].name for measure in MEASURES]
+    leading = [measure.columns[0].name for measure in OURS]
     others = [name for name in dict.fromkeys((*own, *leading, *present)) if name in present and name not in rows]
     return rows + others[: max(0, 4 - len(rows))]
 

@@ -60,14 +60,20 @@ class Tile(ScenePart):
         digits = QRectF(unit_left - px(152), 0, px(146), box.height())
         digits = canvas.text(digits, number(value, column.decimals), size, ink, RIGHT, bold=True, smallest=16)
         unit = column.unit or ("0–1" if column.name in _SHARES else "")
-        canvas.text(QRectF(unit_left, middle + px(5), px(40), px(16)), unit, 14, theme.muted, smallest=8)
+        canvas.text(
+            QRectF(unit_left, min(middle + px(5), box.bottom() - px(17)), px(40), px(16)),
+            unit,
+            14,
+            theme.muted,
+            smallest=8,
+        )
         if (heading := direction(scene, column.name)) is not None and not no_rhythm:
             self._arrow(canvas, QPointF(unit_left + px(9), middle - px(11)), heading, ink if heading else theme.faint)
 
         side = QRectF(px(14), 0, min(digits.left(), unit_left - px(100)) - px(22), px(17))
         lines = [(line, 14, colour, True) for line in self._name_lines(canvas, side.width())]
         lines += [(note, 12, theme.muted, False) for note in self.notes(scene, no_rhythm)]
-        lines = lines[: max(1, int((box.height() - px(4)) / side.height()))]
+        lines = lines[: max(1, int((box.height() - px(2)) / side.height() - self.spare_lines()))]
         side.moveTop(middle - side.height() * (len(lines) + self.spare_lines()) / 2)
         for line, line_size, line_colour, bold in lines:
             canvas.text(side, line, line_size, line_colour, bold=bold, smallest=10)
@@ -116,7 +122,7 @@ class SpectralTile(Tile):
         self._strip = strip
 
     def spare_lines(self) -> float:
-        return 1.7
+        return 1.5
 
     def draw_beneath(self, canvas: Canvas, line: QRectF) -> None:
         theme, top_db = self.theme, self._strip.top_db

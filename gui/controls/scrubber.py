@@ -28,7 +28,7 @@ class Scrubber(ScenePart):
             canvas.fill(scale.stretch(scene.start_s, scene.end_s, px(4), box.height() - px(8)), theme.grid, 3)
         canvas.fill(scale.stretch(0, scene.duration_s, middle, px(8)), translucent(theme.faint, 0.5))
         for start_s, end_s, state in scene.landmarks.states(0, scene.duration_s):
-            canvas.fill(scale.stretch(start_s, end_s, middle, px(8)), theme.state_colour(state))
+            canvas.fill(scale.stretch(start_s, end_s, middle, px(8)), theme.state_fill(state))
         for event in reversed(scene.landmarks.spaced(0, scene.duration_s, scale.seconds_in(px(3)))):
             x = scale.x(event.time_s)
             canvas.line(x, middle - px(11), x, middle - px(4), event_colour(event, theme), 1.5)

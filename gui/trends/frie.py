@@ -60,7 +60,7 @@ class FrieStrip(MeasureStrip):
         if "frie_width_hz" in values:
             half = self.thinner.quantiles(bins, scene.trends, "frie_width_hz", 0.5)[0] / 2
         plateaus = [level for shift in shifts_in_view(scene) for level in (shift.f1_hz, shift.f2_hz)]
-        self.fit_axis(scene, np.concatenate([peak, peak + half * 0.6, plateaus]))
+        self.fit_axis(scene, np.concatenate([peak, peak + half, plateaus]))
         self.set_band(time_s, bins.width, peak - half, peak + half, 0.3)
         self.set_dots(time_s[np.isfinite(peak)], peak[np.isfinite(peak)])
 

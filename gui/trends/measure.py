@@ -108,6 +108,6 @@ class ScoreStrip(MeasureStrip):
     def under(self, canvas: Canvas, scene: Scene) -> None:
         super().under(canvas, scene)
         scale, top, height = self.time_scale(scene), self.height() - self.theme.px(9), self.theme.px(5)
-        colours = {state: self.theme.state_colour(state) for state in State}
+        colours = {state: self.theme.state_fill(state) for state in State}
         for start_s, end_s, state in scene.landmarks.states(scene.start_s, min(scene.end_s, scene.duration_s)):
             canvas.fill(scale.stretch(start_s, end_s, top, height), colours[state])

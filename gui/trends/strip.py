@@ -140,7 +140,7 @@ class Strip(Plot):
             canvas.line(scale.x(scene.now_s), area.top(), scale.x(scene.now_s), height, translucent(theme.text, 0.8))
         if scene.pointer_s is not None:
             x = scale.x(scene.pointer_s)
-            canvas.line(x, 0, x, height, theme.muted)
+            canvas.line(x, area.top(), x, height, theme.muted)
             side = 1.0 if x > area.center().x() else 0.0
             reading = self.reading(scene, scene.pointer_s)
             canvas.pill(x + theme.px(6) * (1 - 2 * side), area.top() + theme.px(8), reading, theme.text, area, side)

@@ -154,9 +154,16 @@ class MonitorWindow(QMainWindow):
 
     def refresh(self) -> None:
         self._shown, self._refreshed = self.changes(), time.monotonic()
-        self.landmarks.catch_up(self.history.events)
-        scene = self.make_scene()
-        self._handled = self.axis_state()
+        try:
+            self.landmarks.catch_up(self.history.events)
+            scene = self.make_scene()
+        except Exception:
+            self.page.hide()  # its numbers would pass for the present ones
+            self.say("The display failed. Any recording goes on.")
+            raise
+        finally:
+            self._handled = self.axis_state()
+        self.page.show()
         show_each([*self.header_parts, self.page], scene)
         for title, action in self._page_actions.items():
             action.setChecked(self._pages.get(title) is self.page)

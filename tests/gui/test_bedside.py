@@ -222,3 +222,11 @@ def test_no_text_overlaps_or_is_cut(qtbot, bed, size):
     buttons = [each for each in window.findChildren(QToolButton) if each.isVisible()]
     assert all(each.width() >= each.sizeHint().width() for each in buttons)
     assert window.width() == size[0]
+
+
+def test_numbers_that_cannot_be_renewed_are_taken_away(window, bed, monkeypatch):
+    with monkeypatch.context() as broken, pytest.raises(ZeroDivisionError):
+        broken.setattr(bed.history, "trace", lambda: 1 / 0)
+        window.refresh()
+    assert not tile(window, "lz").isVisible()
+    assert "0.41" in texts(window)
