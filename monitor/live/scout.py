@@ -1,6 +1,7 @@
 """Finds and connects inlets while a session runs: marker streams, and the EEG when it returns."""
 
 import math
+import socket
 import threading
 import time
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from monitor.xdf import parse_description
 
 LOST_S = 1.5
 MAX_SIDE_STREAMS = 32
+_THIS_HOST = socket.gethostname()
 _TICK_S = 0.1
 _CONNECT_S = 2.0
 _RETRY_S = 2.0
@@ -23,7 +25,8 @@ _SUSPECT_S = 0.5
 _OVERLAP_S = 3.0
 """A namesake that runs beside the living stream for longer is another amplifier, and never its successor."""
 _DEAD_LINK_S = 5.0
-_GONE_TICKS = 100
+_GONE_HERE_S, _GONE_ELSEWHERE_S = 5.0, 120.0
+"""A dead inlet keeps searching, on ports that are few. But one across a network may only be cut off for a while."""
 
 
 @dataclass(frozen=True)
@@ -182,8 +185,9 @@ class Scout:
         self._unseen_ticks = {uid: self._unseen_ticks.get(uid, 0) + 1 for uid in uids if uid not in visible}
         for source in sources:
             inlet, uid = source.inlet, source.found.uid
-            idle = not inlet.waiting and (uid in self._successors or inlet.silent_s > _GONE_TICKS * _TICK_S)
-            if inlet.broken or (idle and self._unseen_ticks.get(uid, 0) > _GONE_TICKS):
+            gone_s = _GONE_HERE_S if source.found.host == _THIS_HOST else _GONE_ELSEWHERE_S
+            idle = not inlet.waiting and (uid in self._successors or inlet.silent_s > gone_s)
+            if inlet.broken or (idle and self._unseen_ticks.get(uid, 0) * _TICK_S > gone_s):
                 self.side = tuple(other for other in self.side if other is not source)
                 self._successors.pop(uid, None)
                 self._retire(source)
