@@ -42,7 +42,7 @@ def lz(window):
 
 
 def ple(window):
-    frequencies, fractal, _ = yasa.irasa(window, RATE_HZ, band=(2, 20), win_sec=4, return_fit=False, verbose="error")
+    frequencies, fractal, _ = yasa.irasa(window, sf=RATE_HZ, band=(2, 20), win_sec=4, return_fit=False, verbose="error")
     return -np.polyfit(np.log(frequencies), np.log(fractal).T, 1)[0].mean()
 
 

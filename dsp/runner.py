@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Floats, mean_of_finite
+from dsp.arrays import Floats, Mask, kernel
 from dsp.measure import Details, Measure, Pooled, Setup, UnavailableError
 from dsp.settings import Section
 from dsp.signal.block import Block
@@ -78,9 +78,21 @@ class Runner:
             if isinstance(channels, np.ndarray) and channels.ndim:
                 if channels.shape != block.good.shape:
                     raise ValueError(f"{column.name} has shape {channels.shape}, not one value for each channel")
-                channel_values[column.name] = np.where(block.good & np.isfinite(channels), channels, np.nan)
-                if value is channels:
-                    value = mean_of_finite(channel_values[column.name])
+                channel_values[column.name] = kept = channels.astype(np.float64)
+                mean = _blank_and_average(kept, block.good)
+                value = mean if value is channels else value
             number = float(value)  # type: ignore[arg-type]
             values[column.name] = number if math.isfinite(number) else np.nan
         return values, channel_values
+
+
+@kernel
+def _blank_and_average(values: Floats, good: Mask) -> float:
+    """Set to NaN what is not finite or not of a good channel, and give the mean of the rest."""
+    total, count = 0.0, 0
+    for channel in range(len(values)):
+        if good[channel] and np.isfinite(values[channel]):
+            total, count = total + values[channel], count + 1
+        else:
+            values[channel] = np.nan
+    return total / count if count else np.nan

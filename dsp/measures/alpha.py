@@ -1,10 +1,12 @@
 """Instantaneous alpha frequency, alpha power, and whether there is an alpha rhythm at all."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.linalg import convolution_matrix
 from scipy.signal import get_window
 
 from dsp.arrays import RATE_HZ, Floats, kernel, sort_columns
@@ -19,6 +21,7 @@ from dsp.signal.window import SlidingSum
 _HISTORY_S = 2
 _KEPT = (_HISTORY_S + 1) * RATE_HZ
 _EDGE_SHARE = 0.15
+_NEGLIGIBLE_GAIN = 1e-4
 _SEGMENT = 2 * RATE_HZ
 _HANN = get_window("hann", _SEGMENT).astype(np.float32)
 
@@ -43,6 +46,22 @@ def analytic_taps(low_hz: float, high_hz: float, n_taps: int) -> NDArray[np.comp
     return np.asarray(response * get_window(("tukey", 0.3), n_taps, fftbins=False))
 
 
+@cache
+def _factored_filter(low_hz: float, high_hz: float, median_samples: int) -> tuple[Floats, Floats]:
+    """Two thin matrices that take three seconds to the newest one's analytic signal: real parts, then imaginary.
+
+    A second of a narrow band has few degrees of freedom, so this equals the convolution at a fraction of its cost.
+    The taps and the median together reach back two seconds, so no state but the ring is needed.
+    """
+    outputs = RATE_HZ + median_samples
+    taps = analytic_taps(low_hz, high_hz, (_KEPT - outputs) | 1)
+    convolution = convolution_matrix(taps, _KEPT, "valid")[-outputs:].T
+    parts = np.hstack([convolution.real, convolution.imag])
+    energies, directions = np.linalg.eigh(parts.T @ parts)
+    basis = directions[:, energies > _NEGLIGIBLE_GAIN**2 * energies[-1]]
+    return (parts @ basis).astype(np.float32), np.ascontiguousarray(basis.T, np.float32)
+
+
 class AlphaFrequency(Measure):
     """The speed of the alpha rhythm: the derivative of the analytic signal's phase, through a trailing median.
 
@@ -64,9 +83,7 @@ class AlphaFrequency(Measure):
 
     def __init__(self, settings: AlphaSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
-        # The taps and the median together reach back two seconds, so no state but the ring is needed.
-        n_taps = (_HISTORY_S * RATE_HZ - settings.median_samples) | 1
-        self._response = fft.fft(analytic_taps(settings.low_hz, settings.high_hz, n_taps), _KEPT).astype(np.complex64)
+        self._narrow, self._widen = _factored_filter(settings.low_hz, settings.high_hz, settings.median_samples)
         self._ring = RingBuffer(setup.n_channels, _KEPT)
         self._means = SlidingSum(setup.n_channels, settings.window_s, 2)
 
@@ -80,7 +97,7 @@ class AlphaFrequency(Measure):
     def update(self, block: Block) -> Values:
         self._ring.push(block.wide)
         signal = self._ring.view()
-        analytic = fft.ifft(fft.fft(signal) * self._response, overwrite_x=True)
+        analytic = (signal @ self._narrow @ self._widen).reshape(len(signal), 2, -1)
         self._means.push(_frequency_and_power(analytic, self.settings.median_samples))
         means = np.where(block.filled(self.settings.window_s + _HISTORY_S)[:, None], self._means.mean(), np.nan)
 
@@ -108,28 +125,28 @@ def _rise_above_line(frequencies: Floats, settings: AlphaSettings, highest_hz: f
 
 
 @kernel
-def _frequency_and_power(analytic: NDArray[Any], median_samples: int) -> Floats:
+def _frequency_and_power(analytic: Floats, median_samples: int) -> Floats:
     """For each channel, the means over its last second."""
     results = np.full((len(analytic), 2), np.nan, np.float32)
     steps = np.empty(RATE_HZ + median_samples - 1, np.float32)
     lanes = np.empty((median_samples, RATE_HZ), np.float32)
     for channel in range(len(analytic)):
-        recent = analytic[channel, -len(steps) - 1 :]
-        if np.isnan(recent[0].real):
+        x, y = analytic[channel, 0], analytic[channel, 1]
+        if np.isnan(x[0]):
             continue
         for i in range(len(steps)):
-            turn = recent[i + 1] * np.conj(recent[i])
-            steps[i] = _angle(turn.imag, turn.real)
+            steps[i] = _angle(y[i + 1] * x[i] - x[i + 1] * y[i], x[i + 1] * x[i] + y[i + 1] * y[i])
         for lane in range(median_samples):
             target, source = lanes[lane], steps[lane : lane + RATE_HZ]
             for i in range(RATE_HZ):
                 target[i] = source[i]
         sort_columns(lanes)
-        below, above, latest = lanes[(median_samples - 1) // 2], lanes[median_samples // 2], recent[-RATE_HZ:]
+        below, above = lanes[(median_samples - 1) // 2], lanes[median_samples // 2]
+        x, y = x[median_samples:], y[median_samples:]
         phase = power = np.float32(0)
         for i in range(RATE_HZ):
             phase += below[i] + above[i]
-            power += latest[i].real * latest[i].real + latest[i].imag * latest[i].imag
+            power += x[i] * x[i] + y[i] * y[i]
         results[channel, 0], results[channel, 1] = phase / (4 * np.pi), power / RATE_HZ
     return results
 

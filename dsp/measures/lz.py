@@ -13,6 +13,7 @@ from dsp.signal.block import Block
 from dsp.signal.ring import RingBuffer
 
 _WORD = 64
+_MAGNITUDE, _INFINITY = 0x7FFFFFFF, 0x7F800000  # of a float32's bits
 
 
 class LempelZivSettings(Section):
@@ -60,9 +61,43 @@ def per_phrase(length: int) -> float:
 
 def split_at_median(windows: Floats) -> tuple[Mask, Mask]:
     """Where each row is above its median, and which rows have no hole."""
-    middle = (windows.shape[1] - 1) // 2  # nothing lies between the two middle values, so the lower one will do
-    bits = windows > np.partition(windows, middle)[:, middle, None]
-    return bits, ~np.isnan(windows).any(axis=1)
+    return _split(np.ascontiguousarray(windows, np.float32).view(np.int32))
+
+
+@kernel
+def _split(patterns: NDArray[np.int32]) -> tuple[Mask, Mask]:
+    """Bisects for a level that half the row lies above. Counting runs in SIMD, on integers that sort like the floats."""
+    n_rows, length = patterns.shape
+    bits, whole = np.zeros((n_rows, length), np.bool_), np.zeros(n_rows, np.bool_)
+    keys = np.empty(length, np.int32)
+    for row in range(n_rows):
+        source, target, largest = patterns[row], bits[row], np.int32(0)
+        for i in range(length):
+            size = np.int32(source[i] & _MAGNITUDE)
+            keys[i] = -size if source[i] < 0 else size
+            largest = max(largest, size)
+        if largest >= _INFINITY:
+            continue
+        low, high = -int(largest), int(largest)
+        while low < high:
+            level = (low + high) >> 1
+            above = _count_above(keys, np.int32(level))
+            if above > length // 2:
+                low = level + 1
+            else:
+                low, high = (level if above == length // 2 else low), level
+        whole[row], median = True, np.int32(high)
+        for i in range(length):
+            target[i] = keys[i] > median
+    return bits, whole
+
+
+@kernel
+def _count_above(keys: NDArray[np.int32], level: np.int32) -> np.int32:
+    count = np.int32(0)
+    for i in range(len(keys)):
+        count = np.int32(count + np.int32(keys[i] > level))
+    return count
 
 
 @kernel

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import freqz, resample_poly
+from scipy.signal import freqz, lfilter, resample_poly
 
 from dsp.measures.acw import AutocorrelationWindow
 from dsp.measures.alpha import AlphaFrequency, analytic_taps
 from dsp.measures.frie import Frie, plane
-from dsp.measures.lz import LempelZiv, count_phrases
+from dsp.measures.lz import LempelZiv, count_phrases, split_at_median
 from dsp.measures.lzc import JoinedLempelZiv, count_long
 from tests.support import plain
 from tests.support.pipeline import frames_of, make_pipeline, trends_of
@@ -111,6 +111,26 @@ def test_the_alpha_peak_tells_a_rhythm_from_noise():
 def test_alpha_frequency_is_within_015_hz_of_a_zero_phase_one(real):
     expected = plain.zero_phase_alpha_hz(real[2])[750:-750].mean()
     assert np.nanmean(trends_of([AlphaFrequency], *real[:2])["alpha_hz"]) == pytest.approx(expected, abs=0.15)
+
+
+def test_the_factored_alpha_filter_equals_the_convolution(real):
+    frames = frames_of([AlphaFrequency], real[2])
+    analytic = lfilter(analytic_taps(7, 13, 491), 1, np.hstack([frame.signal[0] for frame in frames]))
+    steps = np.diff(np.unwrap(np.angle(analytic))) * 250 / (2 * np.pi)
+    medians = np.median(np.lib.stride_tricks.sliding_window_view(steps, 10), axis=1)
+    for frame in frames[6:]:
+        end = frame.time_s * 250
+        assert frame.values["alpha_hz"] == pytest.approx(medians[end - 1010 : end - 10].mean(), abs=0.01)
+        assert frame.values["alpha_power_uv2"] == pytest.approx(
+            np.mean(np.abs(analytic[end - 1000 : end]) ** 2), rel=1e-3
+        )
+
+
+@given(st.lists(st.sampled_from([-1.0, -0.0, 0.0, 2.0]) | st.floats(-1e6, 1e6, width=32), min_size=1, max_size=70))
+def test_the_median_split_is_numpys(values):
+    row = np.array([values])
+    np.testing.assert_array_equal(split_at_median(row)[0], row > np.median(row))
+    assert split_at_median(np.vstack([np.append(row, 1), np.append(row, np.nan)]))[1].tolist() == [True, False]
 
 
 def test_the_lz76_example():
