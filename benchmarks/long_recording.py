@@ -28,7 +28,7 @@ RATE_HZ, START_UP_S = 250, 30
 def make_signal(n_channels: int, rate_hz: int, seconds: int) -> Floats:
     random, time_s = np.random.default_rng(0), np.arange(seconds * rate_hz) / rate_hz
     alpha = 20 * np.sin(2 * np.pi * (10 * time_s + random.random((n_channels, 1))))
-    return alpha + random.normal(0, 10, alpha.shape)
+    return np.asarray(alpha + random.normal(0, 10, alpha.shape))
 
 
 def save_edf(path: Path, signal: Floats, rate_hz: int) -> None:

@@ -1,6 +1,7 @@
 """Opens a file through MNE, with the checks that MNE does not make."""
 
 import os
+import struct
 import tempfile
 import weakref
 from pathlib import Path
@@ -46,7 +47,8 @@ def _unit(stored: str | None) -> str:
 def _read(path: Path, name: str) -> Any:
     import mne
 
-    is_fif = path.suffix.lower() == ".fif"
+    if is_fif := path.suffix.lower() == ".fif":
+        _check_fif(path, name)
     try:
         raw = mne.io.read_raw(path, verbose="error", **({"allow_maxshield": "yes"} if is_fif else {}))
     except (ValueError, TypeError) as error:
@@ -78,6 +80,21 @@ def _read_packed_fif(path: Path, warnings: list[str]) -> Any:
         raise
     weakref.finalize(raw, folder.cleanup)
     return raw
+
+
+def _check_fif(path: Path, name: str) -> None:
+    """MNE follows the chain of tags for ever if damage makes it a loop."""
+    place, seen = 0, set()
+    with path.open("rb", buffering=0) as file:
+        while len(tag := file.read(16)) == 16:
+            seen.add(place)
+            size, following = struct.unpack(">8xii", tag)
+            if following < 0:
+                return
+            place = following or place + 16 + size
+            if size < 0 or place in seen:
+                raise InputError(f"{name} cannot be read: it is a damaged FIF file. Copy or save it again.")
+            file.seek(place)
 
 
 def _check_eeglab(path: Path) -> None:

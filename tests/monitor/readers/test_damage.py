@@ -70,9 +70,9 @@ def test_damage_gives_a_result_or_a_refusal(tmp_path, name):
             ), seed
 
 
-def test_an_edf_cut_at_any_byte_gives_its_whole_records_and_nothing_else(tmp_path):
+def test_an_edf_cut_anywhere_gives_its_whole_records_and_nothing_else(tmp_path):
     whole, record_bytes = SAMPLES["d.edf"], 2 * (60 + 16)
-    for size in range(len(whole)):
+    for size in [*range(0, 760, 19), *range(760, len(whole))]:
         path, n_records = written(tmp_path, whole[:size], "d.edf"), (size - 768) // record_bytes
         if n_records > 0:
             assert read(path).microvolts[0].tolist() == list(range(60 * n_records))

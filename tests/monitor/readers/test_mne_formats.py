@@ -107,6 +107,13 @@ def test_epochs_and_averages_are_refused_by_name(raw, tmp_path):
         recording_from_raw(epochs)
 
 
+def test_a_fif_whose_tags_form_a_loop_is_refused(raw, tmp_path):
+    content = bytearray(save(raw, tmp_path / "a.fif").read_bytes())
+    struct.pack_into(">i", content, 56 + 12, 36)  # the third tag leads back to the second
+    with pytest.raises(InputError, match="damaged FIF"):
+        read(written(tmp_path, bytes(content), "a.fif"))
+
+
 def test_a_packed_fif_is_held_to_the_limit(tmp_path, monkeypatch):
     monkeypatch.setattr("monitor.limits.MAX_DECOMPRESSED_BYTES", 2**20)
     with pytest.raises(InputError, match="unpacks to over"):
