@@ -46,7 +46,7 @@ def find_alerts(log_odds: Floats, counts: Floats, hold_s: int, rearm_s: int) -> 
 
 
 class Watch:
-    """Keeps the state in words. Only an alert leads to `emerging`, so a patient awake from the start is just awake."""
+    """Keeps the state in words. `emerging` needs an alert, so a patient awake from the start is just awake."""
 
     def __init__(self, settings: EmergenceSettings) -> None:
         self._settings = settings
@@ -54,7 +54,7 @@ class Watch:
         self._depth: State | None = None
         self._sinking = self._over_s = self._awake_s = self._blank_s = 0.0
         self._suppressions: deque[bool] = deque(maxlen=_SUPPRESSION_WINDOW_S)
-        self._suppressed = False
+        self._suppressed = self._has_alerted = False
         self._unjudged_s = 0
         self.state: State | None = None
 
@@ -90,8 +90,9 @@ class Watch:
             self._depth = State.ANAESTHETISED
         elif self._depth is State.EMERGING:
             self._depth = State.AWAKE if self._awake_s >= self._settings.alert_after_s + _SETTLE_S else self._depth
-        elif self._over_s > self._settings.alert_after_s:
-            self._depth = State.AWAKE
+        elif self._depth is State.ANAESTHETISED and self._over_s > self._settings.alert_after_s:
+            self._depth = State.EMERGING if self._has_alerted else State.AWAKE
+        self._has_alerted |= alert
 
     def _follow_suppression(self, suppressed: bool | None, alert: bool) -> None:
         self._unjudged_s = self._unjudged_s + 1 if suppressed is None else 0

@@ -26,6 +26,7 @@ _BASELINE_S, _BASELINE_STEP_S, _BASELINE_LAG_S = 1200, 5, 20
 _NO_EEG = int(Artefact.MISSING | Artefact.FLAT | Artefact.LOOSE | Artefact.AMPLITUDE)
 _SILENT_UV2, _QUIET_UV2, _QUIET_FALL = 1.0, 6.0, 30.0
 _LEAST_RATIO = 1e-6
+_LEAST_FRONTAL = 3
 _FRONTAL = re.compile(r"(?<![a-z])(?:fp|af|f)(?:z|\d)", re.IGNORECASE)
 
 
@@ -69,6 +70,7 @@ class Features:
         self._spectrometer = Spectrometer(WITHOUT_MUSCLE if no_emg else WITH_MUSCLE)
         self._low_passed = LowPassed(n, setup.average_reference) if no_emg else None
         self._frontal = np.array([bool(_FRONTAL.search(label)) for label in setup.channels])
+        self._averaged = setup.average_reference
         self._fast = np.full((n, WINDOW_S, SLICES), np.nan, np.float32)
         self._whole = np.full((n, 3, WINDOW_S), np.nan, np.float32)
         self._last_gap_s, self._last_seen_s = np.zeros(n, np.int64), np.zeros(n, np.int64)
@@ -81,12 +83,9 @@ class Features:
             self._fast[:], self._whole[:], self._last_gap_s[:] = np.nan, np.nan, time_s - 1
         self._time_s = time_s
         self._last_gap_s[block.second.missing] = time_s
-        if self._low_passed:
-            spectra = self._spectrometer.read(self._low_passed.update(block))
-            seen = spectra.broad_uv2 >= 0
-        else:
-            spectra = self._spectrometer.read(block.wide)
-            seen = connected & block.good
+        signal = self._low_passed.update(block) if self._low_passed else block.wide
+        seen = np.isfinite(signal[:, 0]) & (connected | bool(self._low_passed))
+        spectra = self._spectrometer.read(self._against_forehead(signal, seen) if self._averaged else signal)
         usable = self._remember(spectra, seen, time_s)
 
         counts = np.count_nonzero(self._whole[:, 0] >= 0, axis=1)
@@ -100,6 +99,11 @@ class Features:
         suppressed = 2 * np.count_nonzero(judged & ~usable) > n_judged if n_judged else None
         fresh = bool((usable & pooled).any())
         return Reading((ratio_db, centroid), baselines, fresh, bool(connected.any()), suppressed)
+
+    def _against_forehead(self, signal: Floats, seen: Mask) -> Floats:
+        """The whole head's average would bring the back's alpha to the front, so the front is its own reference."""
+        front = seen & self._frontal
+        return signal - signal[front].mean(axis=0) if np.count_nonzero(front) >= _LEAST_FRONTAL else signal
 
     def _remember(self, spectra: Spectra, seen: Mask, time_s: int) -> Mask:
         """Suppressed seconds are left out: the amplifier's own noise has the flat spectrum of a waking brain."""

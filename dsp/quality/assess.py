@@ -14,6 +14,8 @@ from dsp.quality.settings import QualitySettings
 from dsp.signal.resample import Second
 
 _HUM_COST = 0.2
+_SPARED_AT_60_HZ = 2.7
+"""The measures' bands have no notch, and let this much less of 60 Hz through than of 50."""
 
 
 class Assessment(NamedTuple):
@@ -29,13 +31,14 @@ class SignalQuality:
     """Muscle and moderate hum are marked and kept. Every other artefact rules its second out."""
 
     def __init__(self, settings: QualitySettings, channels: Sequence[str]) -> None:
-        self._limits = Limits(*(float(getattr(settings, name)) for name in Limits._fields))
+        limits = Limits(*(float(getattr(settings, name)) for name in Limits._fields))
+        self._limits = {50: limits, 60: limits._replace(mains_reject_uv=_SPARED_AT_60_HZ * limits.mains_reject_uv)}
         self._memory = new_memory(len(channels))
         self._episodes = Episodes(channels, settings.episode_gap_s)
 
     def assess(self, second: Second, mains_hz: int) -> Assessment:
-        basis = hum_basis(mains_hz)
-        flags = judge(second.raw, second.signal, second.lowest, second.highest, basis, self._limits, self._memory)
+        basis, limits = hum_basis(mains_hz), self._limits[mains_hz]
+        flags = judge(second.raw, second.signal, second.lowest, second.highest, basis, limits, self._memory)
         flags[second.flat & (flags < REJECTED)] = FLAT | REJECTED
         good = flags < REJECTED
         if not flags.any():

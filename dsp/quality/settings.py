@@ -16,7 +16,7 @@ class QualitySettings(Section):
     movement_uv: float = setting(100.0, 20, 1e6, "µV", "The least slow swing that is movement or a blink.")
     movement_rise: float = setting(3.0, 1.5, 1000, "ratio", "How far that must rise.")
     mains_mark_uv: float = setting(10.0, 1, 1e6, "µV", "Hum of this amplitude is marked, and left to the notch.")
-    mains_reject_uv: float = setting(150.0, 10, 1e6, "µV", "Hum of this amplitude is rejected, if it dwarfs the EEG.")
+    mains_reject_uv: float = setting(150.0, 10, 1e6, "µV", "50 Hz hum this large is rejected, if it dwarfs the EEG.")
     muscle_uv: float = setting(3.0, 0.5, 1e6, "µV", "The least RMS of fast activity that is marked as muscle.")
     muscle_rise: float = setting(2.5, 1.2, 1000, "ratio", "How far that must rise over the channel's quiet level.")
     episode_gap_s: int = setting(10, 1, 600, "s", "Artefacts of one kind this close together are one episode.")
