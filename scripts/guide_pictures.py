@@ -25,7 +25,7 @@ from stream_sim.faults import with_faults
 from stream_sim.scenarios import make_scenario
 
 IMAGES = Path(__file__).resolve().parent.parent / "docs" / "images"
-SIZE = (1600, 900)
+SIZE = (1366, 768)
 MOST_BYTES = 300_000
 
 

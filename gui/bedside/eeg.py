@@ -9,6 +9,7 @@ from PyQt6.QtGui import QWheelEvent
 
 from dsp.arrays import RATE_HZ, Floats
 from dsp.frames import Artefact
+from gui.drawing.page import Page
 from gui.drawing.plot import Curve, Plot
 from gui.drawing.scene import Scene
 from gui.painted import CENTRE, RIGHT, Canvas
@@ -173,6 +174,19 @@ class EegPlot(Plot):
         if 0.25 * self.scale_uv <= size_uv <= self.scale_uv:
             return self.scale_uv
         return next((scale for scale in SCALES_UV if scale >= size_uv), SCALES_UV[-1])
+
+
+class PageWithEeg(Page):
+    eeg: EegPlot
+
+    def turn_page(self, pages: int) -> None:
+        self.eeg.turn_page(pages)
+
+    def next_scale(self) -> None:
+        self.eeg.next_scale()
+
+    def animate(self) -> None:
+        self.eeg.glide()
 
 
 def _worst(flags: int) -> Artefact | None:

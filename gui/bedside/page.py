@@ -4,11 +4,10 @@ from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout
 
 from dsp.frames import Column
 from dsp.pipeline import QUALITY_COLUMNS
-from gui.bedside.eeg import EegPlot, frontal_first
+from gui.bedside.eeg import EegPlot, PageWithEeg, frontal_first
 from gui.bedside.rows import NUMBERS_WIDTH, SPACING, Row, measure_row
 from gui.bedside.state import DRIVER, StateCard
 from gui.bedside.tiles import Gauge
-from gui.drawing.page import Page
 from gui.drawing.scene import ScenePart
 from gui.theme import Theme
 from gui.trends.axis import AxisTitle, EventLane, TimeAxis
@@ -33,7 +32,7 @@ def first_rows(columns: tuple[Column, ...]) -> list[str]:
     return rows + others[: max(0, 4 - len(rows))]
 
 
-class BedsidePage(Page):
+class BedsidePage(PageWithEeg):
     def __init__(self, history: History, gestures: Gestures) -> None:
         super().__init__()
         self._columns = {column.name: column for column in history.columns}
@@ -94,12 +93,3 @@ class BedsidePage(Page):
         self.state.setMinimumHeight(theme.px(140))
         for gauge in self.gauges:
             gauge.setFixedWidth(theme.px(180))
-
-    def turn_page(self, pages: int) -> None:
-        self.eeg.turn_page(pages)
-
-    def next_scale(self) -> None:
-        self.eeg.next_scale()
-
-    def animate(self) -> None:
-        self.eeg.glide()

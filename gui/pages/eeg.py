@@ -2,14 +2,13 @@
 
 from PyQt6.QtWidgets import QVBoxLayout
 
-from gui.bedside.eeg import EegPlot
-from gui.drawing.page import Page
+from gui.bedside.eeg import EegPlot, PageWithEeg
 from monitor.session.history import History
 
 _LANES = 16
 
 
-class EegPage(Page):
+class EegPage(PageWithEeg):
     def __init__(self, history: History) -> None:
         super().__init__()
         self.eeg = EegPlot(history.channels, list(range(len(history.channels))), _LANES)
@@ -17,12 +16,3 @@ class EegPage(Page):
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.addWidget(self.eeg)
-
-    def turn_page(self, pages: int) -> None:
-        self.eeg.turn_page(pages)
-
-    def next_scale(self) -> None:
-        self.eeg.next_scale()
-
-    def animate(self) -> None:
-        self.eeg.glide()
