@@ -36,7 +36,7 @@ class CouplingView(View):
         caption(
             canvas,
             box,
-            "Each channel's means over the window. Published: ρ about −0.4 awake, and not when unconscious.",
+            "Each channel's means over the window. Published ρ: near −0.4 awake, 0 to +0.4 unconscious.",
         )
         across = Axis("Alpha frequency (Hz)", *_limits(alpha_hz[channels].min(), alpha_hz[channels].max()))
         chart = Chart(canvas, box, across, Axis("ACW-0 (s)", *_limits(acw0_s[channels].min(), acw0_s[channels].max())))
