@@ -1,45 +1,44 @@
-"""Follows 16 simulated beds, each a whole monitor, and times how soon a frozen or killed one is marked.
+"""Follows 16 simulated beds, each a session that publishes, and times how soon a frozen or killed one is marked.
 
 Run it as `python benchmarks/ward.py [PICTURE.png]`.
 """
 
-import subprocess
 import sys
-import tempfile
 import time
-from contextlib import ExitStack, closing
+from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import psutil
 
-from monitor.lsl.choosing import choose_stream
-from monitor.lsl.discovery import StreamFinder
+from monitor.source import Chunk
 from monitor.ward import Publisher, Ward
 
 BEDS = 16
-SCENARIOS = ("emergence", "abrupt-emergence", "burst-suppression", "induction")
+SCENARIOS = ("emergence", "abrupt-emergence", "burst-suppression")
 
 
-def run_beds(folder: Path) -> None:
-    from monitor.live import LiveSession
+def run_beds() -> None:
+    """Each bed is brought to its own point of its case at once, and goes on in real time."""
+    from monitor.session.history import Status
+    from monitor.session.session import Session
     from monitor.settings import make_settings
-    from stream_sim import SimulatedAmplifier
+    from stream_sim.scenarios import make_scenario
 
-    with ExitStack() as stack:
-        sessions = []
-        for number in range(1, BEDS + 1):
-            name, scenario = f"Theatre {number}", SCENARIOS[number % len(SCENARIOS)]
-            amplifier = SimulatedAmplifier(
-                scenario, name=name, speed=2 + number / 5, wait=True, seed=number, n_channels=1
-            )
-            stack.enter_context(amplifier)
-            finder = StreamFinder()
-            live = LiveSession(finder, choose_stream(finder, name), make_settings(), folder / name)
-            live.listeners.append(Publisher(live.history, live.alarms, name))
-            sessions.append(live)
-        for live in sessions:
-            live.start()
-        sys.stdin.read()
+    beds = []
+    for number in range(1, BEDS + 1):
+        case = make_scenario(SCENARIOS[number % len(SCENARIOS)], n_channels=1, rate_hz=250, seed=number, duration_s=500)
+        session = Session(case.info, make_settings(), None)
+        session.listeners.append(Publisher(session.history, session.alarms, f"Theatre {number}"))
+        samples = np.concatenate([item.samples for item in case.read() if isinstance(item, Chunk)])
+        start = 250 * (100 + 17 * number)
+        session.feed(Chunk(samples[:start]))
+        beds.append((session, iter(samples[start:].reshape(-1, 250, 1))))
+    for _ in range(120):
+        for session, seconds in beds:
+            session.feed(Chunk(next(seconds)))
+            session.history.status = Status.LIVE
+        time.sleep(1)
 
 
 def seconds_until_all(ward: Ward, beds: psutil.Popen, standing: str) -> float:
@@ -52,11 +51,11 @@ def seconds_until_all(ward: Ward, beds: psutil.Popen, standing: str) -> float:
 
 
 def main(picture: Path | None) -> None:
-    with tempfile.TemporaryDirectory() as folder, closing(Ward()) as ward:
-        beds = psutil.Popen([sys.executable, __file__, "--beds", folder], stdin=subprocess.PIPE)
+    with closing(Ward()) as ward:
+        beds = psutil.Popen([sys.executable, __file__, "--beds"])
         try:
             seconds_until_all(ward, beds, "live")
-            cpu_s, watched_s = time.process_time(), 90 if picture else 10
+            cpu_s, watched_s = time.process_time(), 10
             time.sleep(watched_s)
             print(f"Following {BEDS} beds takes {100 * (time.process_time() - cpu_s) / watched_s:.1f} % of a core")
             if picture:
@@ -77,6 +76,6 @@ def main(picture: Path | None) -> None:
 
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--beds"]:
-        run_beds(Path(sys.argv[2]))
+        run_beds()
     else:
         main(Path(sys.argv[1]) if sys.argv[1:] else None)

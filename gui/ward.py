@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer
-from PyQt6.QtGui import QColor, QHelpEvent, QKeySequence, QPen, QResizeEvent, QShortcut
+from PyQt6.QtGui import QColor, QHelpEvent, QKeySequence, QPainter, QPen, QResizeEvent, QShortcut
 from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QPushButton, QScrollArea, QToolTip, QVBoxLayout, QWidget
 
 from gui.painted import CENTRE, Canvas, Painted
@@ -99,6 +99,7 @@ class BedList(Painted):
         for level in (box.top(), box.bottom()):
             canvas.line(box.left(), level, box.right(), level, self.theme.grid)
         colour = QColor(self.theme.faint if bed.gone else self.theme.text)
+        canvas.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         canvas.painter.setPen(QPen(colour, self.theme.px(2), cap=Qt.PenCapStyle.RoundCap))
         step, before = box.width() / (TREND_POINTS - 1), None
         for age, score in enumerate(reversed(bed.trend)):

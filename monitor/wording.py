@@ -6,6 +6,8 @@ from dsp.shift.sigmoid import Shift
 from monitor.text import clock_time
 
 DASHES = "--"
+ARTEFACT_KINDS = ("artefact", "artefact_over")
+"""Events too frequent to list one by one."""
 PRESET_MARKERS = ("propofol off", "eyes open", "responds", "extubation")
 
 

@@ -60,7 +60,7 @@ class Evaluation:
             )
             yield layout.format(row["case"], caught, *numbers, number(100 * row["coverage"], 0, "%"))
         yield ""
-        yield f"{f'{len(self.cases)} in all':<24}{'Value':>8}   {'95 % interval':<18}"
+        yield f"{f'{len(self.cases)} in all':<24}{'Value':>8}   95 % interval"
         for key, (label, factor, decimals, unit, counts) in _LINES.items():
             figure = self.figures[key]
             low, high = number(factor * figure.low, decimals), number(factor * figure.high, decimals, unit)
@@ -116,12 +116,12 @@ class Evaluation:
                 axes.vlines(
                     times_s, 0, 1, colors=colour, linestyles=style, linewidth=1.2, transform=across, label=label
                 )
-        tops, across = np.ones(len(case.shifts_s)), panels[0].get_xaxis_transform()
-        panels[0].plot(case.shifts_s, tops, "v", color=plotting.ORANGE, transform=across, clip_on=False, label="shift")
+        tops, across = np.full(len(case.shifts_s), 0.96), panels[0].get_xaxis_transform()
+        panels[0].plot(case.shifts_s, tops, "v", color=plotting.ORANGE, transform=across, label="shift")
         picture.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
         outcomes = ["missed" if one.lead_s is None else f"caught, lead {one.lead_s:.0f} s" for one in case.outcomes]
         verdict = "; ".join([*outcomes[:3], f"false alerts: {len(case.false_alerts_s)}"])
-        panels[0].set_title(f"{printable(case.name)}: {verdict}", pad=8)
+        panels[0].set_title(f"{printable(case.name)}: {verdict}")
         plotting.time_axis(panels[-1], 0, len(case.score))
         panels[-1].set_xlabel(plotting.time_label(len(case.score)))
         return picture

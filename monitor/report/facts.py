@@ -1,7 +1,7 @@
 """The report's tables, as rows of text."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,13 +9,13 @@ import numpy as np
 
 from dsp.arrays import Floats, Mask, mean_of_finite
 from dsp.frames import Event, State
+from dsp.quality.episodes import WORDS
 from dsp.shift.sigmoid import Shift
 from monitor.session.history import History
 from monitor.text import clock_time
-from monitor.wording import DASHES, number
+from monitor.wording import ARTEFACT_KINDS, DASHES, number
 
 EVENTS_OF_A_KIND = 200
-_ARTEFACT_ROWS = 12
 
 
 class Table(NamedTuple):
@@ -119,7 +119,7 @@ def listed_events(history: History) -> tuple[Table, int]:
     numbers = {id(event): str(place) for place, event in enumerate(marks(history), 1)}
     rows, seen = [], Counter[str]()
     for event in sorted(history.events, key=lambda event: event.time_s):
-        if event.kind in ("state", "artefact"):
+        if event.kind in ("state", *ARTEFACT_KINDS):
             continue
         seen[event.kind] += 1
         if seen[event.kind] <= EVENTS_OF_A_KIND:
@@ -130,15 +130,17 @@ def listed_events(history: History) -> tuple[Table, int]:
 
 
 def signal_faults(history: History) -> Table:
-    lengths_s = defaultdict(list)
-    for event in history.events:
-        if event.kind in ("artefact", "gap"):
-            lengths_s["gap in the signal" if event.kind == "gap" else event.text].append(event.duration_s)
-    longest = sorted(lengths_s.items(), key=lambda item: -sum(item[1]))
-    if others := [length for _, lengths in longest[_ARTEFACT_ROWS:] for length in lengths]:
-        longest[_ARTEFACT_ROWS:] = [("others", others)]
-    rows = [[text, str(len(lengths)), clock_time(sum(lengths))] for text, lengths in longest]
-    return Table(["Fault", "Times", "In all (min:s)"], rows)
+    """Only a long artefact's length is recorded, so the time is that of the long ones."""
+    rows = []
+    for words in WORDS.values():
+        told = [event for event in history.events if event.kind in ARTEFACT_KINDS and event.text.startswith(words)]
+        lengths_s = [event.duration_s for event in told if event.kind == "artefact_over"]
+        if told:
+            length = clock_time(sum(lengths_s)) if lengths_s else DASHES
+            rows.append([words, str(len(told) - len(lengths_s)), str(len(lengths_s)), length])
+    if gaps_s := [event.duration_s for event in history.events if event.kind == "gap"]:
+        rows.append(["gap in the signal", str(len(gaps_s)), "", clock_time(sum(gaps_s))])
+    return Table(["Fault", "Events", "Long episodes", "Their time (min:s)"], rows)
 
 
 def percent(shares: Floats | Mask) -> str:

@@ -27,8 +27,8 @@ _PANELS_A_PICTURE = 18
 def overview(history: History) -> Figure | None:
     """The state, the score and the spectral array."""
     values, dsa = history.trends().values, binned(history.dsa_db())[1]
-    heights = {"emergence_score": 1.25} if "emergence_score" in values else {}
-    heights |= {"dsa": 1.9} if np.isfinite(dsa).any() else {}
+    heights = {"emergence_score": 1.0} if "emergence_score" in values else {}
+    heights |= {"dsa": 1.45} if np.isfinite(dsa).any() else {}
     if not heights:
         return None
     figure, panels = _stack(history, heights)

@@ -51,7 +51,11 @@ def paragraph(session: StoredSession) -> str:
             "its transition time runs from 1.05·f1 to 0.95·f2. FRIE is a reconstruction from the paper's text."
         )
     if "emergence_score" in values:
-        sentences.append("The emergence score was fitted to the BIS index, not to behaviour.")
+        no_emg = summary["settings"].get("emergence", {}).get("no_emg")
+        sentences.append(
+            f"The emergence score{', here from below 30 Hz only,' if no_emg else ''} "
+            "was fitted to the BIS index, not to behaviour."
+        )
     return " ".join([*sentences, *history.notes])
 
 

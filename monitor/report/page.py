@@ -79,7 +79,7 @@ def _pictures(session: StoredSession) -> dict[str, Any]:
     shift = main_shift(history.shifts)
     return {
         "overview": _inline(figures.overview(history)),
-        "core": _inline(figures.stacked_trends(history, figures.CORE, 0.8)),
+        "core": _inline(figures.stacked_trends(history, figures.CORE, 0.62)),
         "signal": _inline(figures.stacked_trends(history, figures.SIGNAL, 0.5)),
         "close_up": _inline(figures.shift_close_up(history, shift) if shift else None),
         "others": [_inline(figure) for figure in figures.other_trends(history)],

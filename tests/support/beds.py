@@ -56,5 +56,8 @@ class ScriptedBed:
     def mark(self, text, ago_s=0.0):
         self.marks.append((text, ago_s))
 
+    def set_baseline(self):
+        self.mark("baseline")
+
     def stop(self):
         self.finished.set()

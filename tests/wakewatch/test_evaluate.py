@@ -32,6 +32,7 @@ def study(tmp_path_factory):
     return study
 
 
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_sessions_are_scored_into_files_and_plots(study, tmp_path):
     arguments = ("evaluate", study / "runs", "--times", study / "times.csv", "--index", study, "--out", tmp_path)
     result = invoke(*arguments)

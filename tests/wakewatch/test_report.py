@@ -63,8 +63,9 @@ def report(tmp_path_factory):
     events = [
         Event(1, "state", "anaesthetised"),
         *(Event(20 + place, "marker", text) for place, text in enumerate((*ODD_TEXTS, "w" * 500))),
-        Event(100, "artefact", "cautery", 12),
-        Event(130, "artefact", "cautery", 3),
+        Event(100, "artefact", "clipping on Fpz"),
+        Event(122, "artefact_over", "clipping, from 100 to 112 s", 12),
+        Event(130, "artefact", "clipping"),
         Event(200, "gap", "", 4),
         Event(310, "state", "emerging"),
         Event(310, "emergence", "LZ rose"),
@@ -85,7 +86,7 @@ def report(tmp_path_factory):
         "It leads into the alert at 5:10.",
         "LZ +1.50 Alpha -0.50",
         "0:21 marker 2 <b>x</b>",
-        "cautery 2 0:15",
+        "clipping 2 1 0:12 gap in the signal 1 0:04",
         "FRIE frequency Hz 14.3 10.0 18.6 100 %",
         "doi:10.1038/s41598-018-24405-z",
         "suppression_on_pct = 10.0",
@@ -95,7 +96,8 @@ def test_the_report_says_what_the_session_holds(report, expected):
     assert expected in words_of(report)
 
 
-def test_the_report_gives_its_notice_once_and_no_path(report):
+def test_the_report_gives_its_notice_once_and_no_path_or_single_artefact(report):
+    assert "from 100 to 112" not in words_of(report)
     assert words_of(report).count("Not a medical device") == 1
     assert report.parent.name not in words_of(report)
 

@@ -81,12 +81,12 @@ def test_an_alarm_rings_until_it_is_paused_or_acknowledged(bed):
 def test_a_typed_marker_belongs_to_the_moment_it_was_begun(bed):
     now = [0.0]
     view = BedsideView(bed, clock=lambda: now[0])
-    for key in "2mx\x1bmcougb\x7fh 1":
+    for key in "2bmx\x1bmcougb\x7fh 1":
         view.press(key)
     now[0] = 1
     assert "Marker: cough 1_" in shown(view)
     view.press("\n")
-    assert bed.marks == [("eyes open", 0), ("cough 1", 1)]
+    assert bed.marks == [("eyes open", 0), ("baseline", 0), ("cough 1", 1)]
 
 
 def test_a_pipe_gets_plain_lines(bed, capsys):

@@ -14,7 +14,7 @@ from dsp.shift.sigmoid import main_shift
 from monitor.alarms import Priority
 from monitor.text import clock_time
 from monitor.version import NOT_A_MEDICAL_DEVICE
-from monitor.wording import DASHES, PRESET_MARKERS, number, shift_in_words
+from monitor.wording import ARTEFACT_KINDS, DASHES, PRESET_MARKERS, number, shift_in_words
 from wakewatch.terminal.screen import STATE_STYLES, alarm_in_words, alarm_line, one_line, run_view, sparkline
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ LINE_EVERY_S = 5.0
 TREND_S = 600
 HEADLINE = ("emergence_score", "frie_hz", "acw0_s", "alpha_hz", "lz", "suppression_pct", "quality")
 _NEXT = ("frie_centroid_hz", "sef95_hz", "emg_db")
-_UNLISTED_EVENTS = ("artefact", "state")
+_UNLISTED_EVENTS = (*ARTEFACT_KINDS, "state")
 _BELL_EVERY_S = {Priority.HIGH: 2.0, Priority.MEDIUM: 8.0, Priority.LOW: 30.0}
 _MARKS = {str(key): text for key, text in enumerate(PRESET_MARKERS, 1)}
 _HELP = (
@@ -66,7 +66,7 @@ class BedsideView:
     def new_lines(self, last: bool) -> Iterator[str]:
         events = self._history.events[self._logged_events :]
         self._logged_events += len(events)
-        yield from (_event_in_words(event) for event in events if event.kind != "artefact")
+        yield from (_event_in_words(event) for event in events if event.kind not in ARTEFACT_KINDS)
         alarms = {alarm.key: alarm_in_words(alarm) for alarm in self._alarms.active()}
         yield from (
             f"{self._elapsed()}  ALARM {text}" for key, text in alarms.items() if key not in self._logged_alarms
@@ -89,7 +89,7 @@ class BedsideView:
         elif (key := key.lower()) in _MARKS:
             self._live.mark(_MARKS[key])
         elif key == "b":
-            self._live.mark("baseline")
+            self._live.set_baseline()
         elif key == "m":
             self._typing, self._typing_since = "", self._clock()
         elif key == "a":
