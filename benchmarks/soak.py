@@ -71,7 +71,7 @@ def memory_over_time(command: list[str]) -> tuple[int, Any]:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24)
-    parser.add_argument("--speed", type=float, default=60)
+    parser.add_argument("--speed", type=float, default=50)
     arguments = parser.parse_args()
     duration_s, name = round(arguments.hours * 3600), f"soak-{os.getpid()}"
     configure_network()
@@ -100,6 +100,8 @@ def main() -> int:
     print(", ".join(f"{kinds[kind]} {kind}" for kind in ("gap", "stream_lost", "stream_back", "artefact", "warning")))
     print(f"memory: peak {sizes.max():.0f} MB; by fifths {', '.join(f'{size:.0f}' for size in fifths)} MB")
     print(f"growth over the last three fifths: {growth_mb:.0f} MB, where the trends may take {trends_mb:.0f} MB")
+    if any("fell behind" in event["text"] for event in events):
+        print("the analysis fell behind, so waiting samples count in these figures: try a lower --speed")
     whole = exit_code == 0 and intact and not skipped and n_rows == duration_s
     met = whole and sizes.max() < MEMORY_GOAL_MB and growth_mb < trends_mb + SLACK_MB
     print("all goals met" if met else "a goal is missed")
