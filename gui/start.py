@@ -118,6 +118,9 @@ class StartDialog(QDialog):
         self.rate.setKeyboardTracking(False)
         self.rate.hide()
         self.channels.setWrapping(True)
+        self.channels.setTextElideMode(Qt.TextElideMode.ElideNone)
+        for listing in (self.streams, self.channels):
+            listing.setSpacing(theme.px(4))
         self.channels.setResizeMode(QListWidget.ResizeMode.Adjust)
         self.message.setWordWrap(True)
         self.message.setMinimumHeight(theme.px(52))
@@ -238,7 +241,6 @@ def _indicator_style(theme: Theme) -> str:
         QRadioButton::indicator {{ border-radius: {px(8)}px; }}
         QRadioButton::indicator:checked, QListWidget::indicator:checked {{
             background: {theme.blue}; border-color: {theme.text}; }}
-        QListWidget::item {{ padding: {px(3)}px {px(6)}px; }}
         QListWidget::item:selected {{ background: {theme.grid}; color: {theme.text}; }}
     """
 

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer
-from PyQt6.QtGui import QColor, QHelpEvent, QKeySequence, QPainter, QPen, QResizeEvent, QShortcut
+from PyQt6.QtGui import QColor, QHelpEvent, QKeySequence, QPen, QResizeEvent, QShortcut
 from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QPushButton, QScrollArea, QToolTip, QVBoxLayout, QWidget
 
 from gui.painted import CENTRE, Canvas, Painted
@@ -91,7 +91,8 @@ class BedList(Painted):
         canvas.text(cells.score, number(bed.score, 2), size * 1.25, colour, bold=True, smallest=14)
         quality = f"{bed.quality * 100:.0f} %" if math.isfinite(bed.quality) else DASHES
         canvas.text(cells.quality, quality, min(16, size * 0.8), theme.muted, smallest=11)
-        self._draw_trend(canvas, cells.trend.adjusted(0, theme.px(5), 0, -theme.px(5)), bed)
+        with canvas.smoothly():
+            self._draw_trend(canvas, cells.trend.adjusted(0, theme.px(5), 0, -theme.px(5)), bed)
         if bed.alarms:
             self._draw_alarm(canvas, cells.alarm.adjusted(0, theme.px(1), theme.px(11), -theme.px(1)), bed, size)
 
@@ -99,7 +100,6 @@ class BedList(Painted):
         for level in (box.top(), box.bottom()):
             canvas.line(box.left(), level, box.right(), level, self.theme.grid)
         colour = QColor(self.theme.faint if bed.gone else self.theme.text)
-        canvas.painter.setRenderHint(QPainter.RenderHint.Antialiasing)
         canvas.painter.setPen(QPen(colour, self.theme.px(2), cap=Qt.PenCapStyle.RoundCap))
         step, before = box.width() / (TREND_POINTS - 1), None
         for age, score in enumerate(reversed(bed.trend)):

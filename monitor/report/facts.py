@@ -140,7 +140,7 @@ def signal_faults(history: History) -> Table:
             rows.append([words, str(len(told) - len(lengths_s)), str(len(lengths_s)), length])
     if gaps_s := [event.duration_s for event in history.events if event.kind == "gap"]:
         rows.append(["gap in the signal", str(len(gaps_s)), "", clock_time(sum(gaps_s))])
-    return Table(["Fault", "Events", "Long episodes", "Their time (min:s)"], rows)
+    return Table(["Fault", "Events", "Long episodes that ended", "Their time (min:s)"], rows)
 
 
 def percent(shares: Floats | Mask) -> str:

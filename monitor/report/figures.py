@@ -21,7 +21,7 @@ SIGNAL = {"suppression_pct": PINK, "emg_db": INK, "quality": INK}
 _SPANS = {"emergence_score": (0, 1), "quality": (0, 1), "suppression_pct": (0, 100)}
 _STATE_COLOURS = dict(zip(State, (BLUE, YELLOW, RED, PINK, PALE), strict=True))
 _NUMBERED_MARKS = 60
-_PANELS_A_PICTURE = 18
+_PANELS_A_PICTURE = 12
 
 
 def overview(history: History) -> Figure | None:

@@ -35,7 +35,7 @@ def test_a_live_stream_is_found_and_its_channels_chosen_by_mouse(qtbot):
     qtbot.mouseClick(dialog.none_button, LEFT)
     assert not dialog.start_button.isEnabled()
     box = dialog.channels.visualItemRect(dialog.channels.item(1))
-    qtbot.mouseClick(dialog.channels.viewport(), LEFT, pos=QPoint(box.left() + 14, box.center().y()))
+    qtbot.mouseClick(dialog.channels.viewport(), LEFT, pos=QPoint(box.left() + 10, box.center().y()))
     qtbot.mouseClick(dialog.start_button, LEFT)
     assert dialog.choice == Choice("stream", "<b>Amp</b>", channels=("Fp2",))
     finder.close()
