@@ -1,6 +1,7 @@
 """Opening a window and running it. Importing this module loads no Qt, so a command can first ask for a display."""
 
 import functools
+import gc
 import os
 import signal
 import subprocess
@@ -130,17 +131,29 @@ def show_live(live: "LiveSession", *, screenshot: Path | None = None, note: str 
 
 def show_review(stored: "StoredSession", *, screenshot: Path | None = None) -> None:
     """Show a stored session until the window closes; with a screenshot, only until that can be taken."""
-    application()
-    from PyQt6.QtCore import QTimer
+    with loading_quickly():
+        application()
+        from PyQt6.QtCore import QTimer
 
-    from gui.windows.review import ReviewWindow
-    from monitor.review import Review
+        from gui.windows.review import ReviewWindow
+        from monitor.review import Review
 
     review = Review(stored)
     window = ReviewWindow(review)
     if review.moved and not screenshot:
         QTimer.singleShot(0, window.ask_for_recording)
     run_window(window, screenshot, lambda: bool(screenshot) and review.settled)
+
+
+@contextmanager
+def loading_quickly() -> Iterator[None]:
+    """Imports make many objects and no garbage, and searching them over and over slows a start."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

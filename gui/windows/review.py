@@ -67,7 +67,7 @@ class ReviewWindow(MonitorWindow):
         self.finish_building(header, buttons, menu)
 
     def changes(self) -> object:
-        return self.review.settled, id(self.review.glimpse)
+        return self.isVisible(), self.review.settled, id(self.review.glimpse)
 
     def axis_state(self) -> object:
         return super().axis_state(), self.cursor_s
@@ -77,7 +77,8 @@ class ReviewWindow(MonitorWindow):
 
     def make_scene(self) -> Scene:
         history, review, trends = self.history, self.review, self.history.trends()
-        review.look_at(self.cursor_s, self.page.wants_details)
+        if self.isVisible():  # sooner, the pipeline's start would hold up the first paint
+            review.look_at(self.cursor_s, self.page.wants_details)
         glimpse = review.glimpse if review.settled else None
         if glimpse and glimpse.frame:
             history.latest, history.details = glimpse.frame, glimpse.details

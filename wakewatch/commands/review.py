@@ -15,10 +15,12 @@ def review(
 ) -> None:
     """Reopen a session in the window: scrub, zoom, jump between events, and add notes."""
     from gui import app
-    from monitor.folder.reader import open_session
 
     app.check_screenshot(screenshot)
-    stored = open_session(folder)
+    with app.loading_quickly():
+        from monitor.folder.reader import open_session
+
+        stored = open_session(folder)
     if not (screenshot or app.has_display()):
         raise InputError("There is no display to open the window on. Use --screenshot PNG, or `wakewatch report`.")
     app.show_review(stored, screenshot=screenshot)
