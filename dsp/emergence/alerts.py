@@ -63,17 +63,15 @@ class Watch:
         alert = False
         if fresh and np.isfinite(log_odds):
             settings = self._settings
-            alert = bool(
-                find_alerts(np.array([log_odds]), self._counts, settings.alert_after_s, settings.rearm_after_s)
-            )
+            alert = bool(find_alerts(np.array([log_odds]), self._counts, settings.alert_after_s, settings.rearm_s))
             self._follow(log_odds, alert)
         self._blank_s = self._blank_s + 1 if np.isnan(log_odds) else 0
         self._follow_suppression(suppressed, alert)
         if self._suppressed and self._unjudged_s < _UNRELIABLE_AFTER_S and not self._over_s:
             self.state = State.SUPPRESSED
-        elif self._blank_s < (_UNRELIABLE_AFTER_S if self._depth else 2 * _UNRELIABLE_AFTER_S):
-            self.state = self._depth if not self._blank_s else self.state
-        elif not suppressed:
+        elif not self._blank_s:
+            self.state = self._depth or self.state
+        elif self._blank_s >= (_UNRELIABLE_AFTER_S if self.state else 2 * _UNRELIABLE_AFTER_S) and not suppressed:
             self.state = State.UNRELIABLE
         return alert
 

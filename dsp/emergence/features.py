@@ -22,6 +22,7 @@ STALE_S = 10
 """A channel with no usable second for this long no longer counts."""
 FAST_QUANTILE, RHYTHM_QUANTILE, CENTROID_QUANTILE = 0.1, 0.5, 0.3
 
+_LEAST_TO_DECIDE_S = 12
 _BASELINE_S, _BASELINE_STEP_S, _BASELINE_LAG_S = 1200, 5, 20
 _NO_EEG = int(Artefact.MISSING | Artefact.FLAT | Artefact.LOOSE | Artefact.AMPLITUDE)
 _SILENT_UV2, _QUIET_UV2, _QUIET_FALL = 1.0, 6.0, 30.0
@@ -36,7 +37,7 @@ class Reading(NamedTuple):
     baselines: tuple[float, float]
     """NaN at first."""
     fresh: bool
-    """Whether this second added to the features."""
+    """Whether this second added to the features, and they rest on enough to decide by."""
     has_eeg: bool
     """False where no channel is connected to anything."""
     suppressed: bool | None
@@ -96,8 +97,8 @@ class Features:
         self._broad_past.update(time_s, broad_uv2)
         judged = seen & connected
         n_judged = np.count_nonzero(judged)
-        suppressed = 2 * np.count_nonzero(judged & ~usable) > n_judged if n_judged else None
-        fresh = bool((usable & pooled).any())
+        suppressed = bool(2 * np.count_nonzero(judged & ~usable) > n_judged) if n_judged else None
+        fresh = bool((usable & pooled & (counts >= _LEAST_TO_DECIDE_S)).any())
         return Reading((ratio_db, centroid), baselines, fresh, bool(connected.any()), suppressed)
 
     def _against_forehead(self, signal: Floats, seen: Mask) -> Floats:

@@ -29,12 +29,16 @@ def sections() -> Floats:
 class LowPassed:
     def __init__(self, n_channels: int, average_reference: bool) -> None:
         self._cascade = Cascade(sections(), n_channels)
+        self._settled = np.zeros(n_channels, bool)
         self._usual = np.zeros((n_channels, 3))
         self._average_reference = average_reference
 
     def update(self, block: Block) -> Floats:
         """Channels × 250; NaN where spoilt."""
-        signal = self._cascade.apply(block.second.signal, block.artefacts & _BLIND_TO_FAST_NOISE == 0)
+        present = block.artefacts & _BLIND_TO_FAST_NOISE == 0
+        signal = self._cascade.apply(block.second.signal, present)
+        signal[~self._settled] = np.nan  # as the filter starts, fast noise rings through it
+        self._settled = present
         calm = _calm(signal, self._usual)
         if self._average_reference:
             signal -= signal[calm].mean(axis=0) if np.count_nonzero(calm) > 1 else np.nan

@@ -48,7 +48,7 @@ class EmergenceMeasure(Measure):
         no_emg = settings.no_emg or self._falls_back
         self._model = self.model(no_emg)
         self._features = Features(setup, no_emg)
-        self._watch = Watch(settings)
+        self._watch = Watch(settings.model_copy(update={"no_emg": no_emg}))
         self._threshold = math.log(settings.alert_score / (1 - settings.alert_score))
 
     def model(self, no_emg: bool) -> Model:

@@ -140,7 +140,7 @@ def _slow_flags(span: float, levels: Levels, limits: Limits, usual: Floats) -> i
     """Movement and blinks, hum, and the two together: a loose electrode."""
     usual[_BURSTS_LEFT] = 30 if span < _SUPPRESSED_SPAN_UV else max(0, usual[_BURSTS_LEFT] - 1)
     least_uv = max(limits.movement_uv, _LARGEST_BURST_UV if usual[_BURSTS_LEFT] else 0.0)
-    moved = levels.swing > max(least_uv, limits.movement_rise * usual[_SWING], 2 * levels.rhythm)
+    moved = levels.swing > max(least_uv, limits.movement_rise * usual[_SWING], 2.5 * levels.rhythm)
     found = MOVEMENT | REJECTED if moved else 0
     if levels.hum > max(limits.mains_mark_uv, 1.5 * levels.fast):
         found |= MAINS
