@@ -18,6 +18,8 @@ LOST_S = 1.5
 MAX_SIDE_STREAMS = 32
 _THIS_HOST = socket.gethostname()
 _TICK_S = 0.1
+_LIST_EVERY_S = 0.35
+"""While all is well. Listing a whole ward's outlets takes hundreds of calls."""
 _CONNECT_S = 2.0
 _RETRY_S = 2.0
 _SUSPECT_S = 0.5
@@ -96,8 +98,10 @@ class Scout:
             closer.join()
 
     def _run(self) -> None:
+        streams, listed_at = self._finder.streams(), time.monotonic()
         while not self._closing.wait(_TICK_S):
-            streams = self._finder.streams()
+            if self.eeg.inlet.silent_s >= _SUSPECT_S or time.monotonic() - listed_at > _LIST_EVERY_S:
+                streams, listed_at = self._finder.streams(), time.monotonic()
             namesakes = [stream for stream in streams if self._is_namesake(stream)]
             if self.eeg.inlet.silent_s < _SUSPECT_S:
                 self._note_bystanders(namesakes)

@@ -52,6 +52,7 @@ class StreamFinder:
     def __init__(self) -> None:
         self._resolver = load_pylsl().ContinuousResolver(forget_after=FORGET_S)
         self._started = time.monotonic()
+        self._known: dict[str, FoundStream] = {}
 
     @property
     def searched_s(self) -> float:
@@ -60,8 +61,9 @@ class StreamFinder:
     def streams(self) -> list[FoundStream]:
         """Those that have answered lately, by name."""
         resolver = self._resolver
-        found = [_describe(info) for info in resolver.results()] if resolver else []
-        return sorted(found, key=lambda stream: (stream.name, stream.host, stream.uid))
+        answers = {info.uid(): info for info in resolver.results()} if resolver else {}
+        self._known = {uid: self._known.get(uid) or _describe(info) for uid, info in answers.items()}
+        return sorted(self._known.values(), key=lambda stream: (stream.name, stream.host, stream.uid))
 
     def close(self) -> None:
         self._resolver = None

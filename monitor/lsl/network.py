@@ -15,6 +15,7 @@ from monitor.lsl.config_file import read_config_file
 
 _VARIABLE = "LSLAPICFG"
 _LOOPBACK = "127.0.0.1"
+_OVERRIDE = "multicast.AddressesOverride"
 _QUIET = b"\n[log]\nlevel = -3\n"
 _THIS_COMPUTER = f"""\
 [multicast]
@@ -26,20 +27,7 @@ Interfaces = {{{_LOOPBACK}}}
 TTLOverride = 0
 """
 # Only the sweep over KnownPeers' ports finds every outlet, and an outlet on a random port would escape it.
-# The tuning starts that sweep at once, repeats it twice a second, and frees each query's port soon.
-_COMMON = """\
-[ports]
-IPv6 = disable
-PortRange = 128
-AllowRandomPorts = 0
-[tuning]
-MulticastMinRTT = 0.05
-MulticastMaxRTT = 1
-UnicastMinRTT = 0.3
-UnicastMaxRTT = 1
-ContinuousResolveInterval = 0.15
-InletBufferReserveMs = 500
-"""
+_PORTS = "[ports]\nIPv6 = disable\nPortRange = 128\nAllowRandomPorts = 0\n"
 
 _written: dict[str, Path | None] = {}
 """The files that we wrote, each with the user's file that it stands for."""
@@ -76,7 +64,18 @@ def settle_network() -> None:
 
 def settings_text(lan: bool, addresses: Sequence[str]) -> str:
     known = ", ".join(dict.fromkeys([_LOOPBACK, *addresses]))
-    return f"{_COMMON}{'' if lan else _THIS_COMPUTER}[lab]\nKnownPeers = {{{known}}}\n"
+    tuning = _tuning(here_only=not lan and known == _LOOPBACK)
+    return f"{_PORTS}{'' if lan else _THIS_COMPUTER}{tuning}[lab]\nKnownPeers = {{{known}}}\n"
+
+
+def _tuning(here_only: bool) -> str:
+    """Sweep at once, and twice a second. Each query holds one of the few ports for as long as it awaits answers."""
+    multicast_s, unicast_s = (0.3, 0.5) if here_only else (1, 1)
+    return (
+        f"\n[tuning]\nMulticastMinRTT = 0.05\nMulticastMaxRTT = {multicast_s}\n"
+        f"UnicastMinRTT = 0.3\nUnicastMaxRTT = {unicast_s}\n"
+        "ContinuousResolveInterval = 0.15\nInletBufferReserveMs = 500\n"
+    )
 
 
 def search_addresses() -> list[str]:
@@ -90,11 +89,15 @@ def _addresses_in(path: str) -> list[str]:
         values = read_config_file(Path(path)).values
     except InputError:
         return [_LOOPBACK]
-    peers = re.findall(r"[^{},\s]+", values.get("lab.KnownPeers", ""))
+    peers = _listed(values, "lab.KnownPeers")
     narrowed = values.get("multicast.ResolveScope") == "machine" or any(
-        f"multicast.{key}" in values for key in ("AddressesOverride", "LinkAddresses", "Interfaces")
+        key in values for key in (_OVERRIDE, "multicast.LinkAddresses", "multicast.Interfaces")
     )
     return list(dict.fromkeys([_LOOPBACK, *peers, *([] if narrowed else ["255.255.255.255"])]))
+
+
+def _listed(values: dict[str, str], *keys: str) -> list[str]:
+    return [entry for key in keys for entry in re.findall(r"[^{},\s]+", values.get(key, ""))]
 
 
 def users_file() -> Path | None:
@@ -108,10 +111,15 @@ def users_file() -> Path | None:
 
 def _adopt(path: Path) -> list[str]:
     config = read_config_file(path)
-    if any(key.startswith("log.") for key in config.values):
-        os.environ[_VARIABLE] = str(path)
+    sections = {key.partition(".")[0] for key in config.values}
+    added = b"" if "log" in sections else _QUIET
+    reach = {_LOOPBACK, *_listed(config.values, "lab.KnownPeers", "multicast.MachineAddresses", _OVERRIDE)}
+    if "tuning" not in sections and config.values.get("multicast.ResolveScope") == "machine" and len(reach) == 1:
+        added += _tuning(here_only=True).encode()
+    if added:
+        _use(config.content + added, path)
     else:
-        _use(config.content + _QUIET, path)
+        os.environ[_VARIABLE] = str(path)
     return config.warnings
 
 

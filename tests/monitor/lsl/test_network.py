@@ -68,6 +68,16 @@ def test_the_users_file_wins_with_a_warning(monkeypatch, place):
     assert in_force() == {"lab.SessionID": "theatre", "log.level": "-3"}
 
 
+@pytest.mark.parametrize(
+    ("more", "wait_s"),
+    [("", "0.5"), ("[lab]\nKnownPeers = {192.0.2.7}", None), ("[tuning]\nUnicastMaxRTT = 9", "9")],
+)
+def test_only_an_untuned_file_that_stays_on_this_computer_gets_our_timing(more, wait_s):
+    Path("lsl_api.cfg").write_text(f"[multicast]\nResolveScope = machine\n{more}")
+    network.configure_network()
+    assert in_force().get("tuning.UnicastMaxRTT") == wait_s
+
+
 def test_a_missing_file_is_refused(monkeypatch):
     monkeypatch.setenv("LSLAPICFG", "gone.cfg")
     with pytest.raises(InputError, match=r"gone\.cfg.*LSLAPICFG"):
