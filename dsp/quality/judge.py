@@ -34,8 +34,8 @@ REJECTED = 1 << 16
 
 # A channel's row of memory: its usual levels, then counts of seconds, then two values for each rail.
 _SPAN, _SWING, _RHYTHM, _FAST, _QUIET_FAST, _HUM = range(6)
-_SEEN, _UNBROKEN, _JOLT_LEFT, _DROPOUT_LEFT, _DEAD_LEFT, _BURSTS_LEFT, _LOOSE_LEFT, _LOW_RAIL = range(6, 14)
-_HIGH_RAIL = _LOW_RAIL + 2
+_SEEN, _UNBROKEN, _JOLT_LEFT, _DROPOUT_LEFT, _RELAPSE_LEFT, _DEAD_LEFT, _BURSTS_LEFT, _LOOSE_LEFT = range(6, 14)
+_LOW_RAIL, _HIGH_RAIL = 14, 16
 
 _WRONG_UNIT_UV = 0.01
 _LEAST_LEVEL_UV = 0.05
@@ -108,11 +108,13 @@ def _has_dropped_out(
 
     jolt = clipped or (span > min(1.2 * usual[_SPAN], 10 * usual[_RHYTHM]) and levels.fast_peak > 3 * usual[_FAST])
     no_burst = usual[_UNBROKEN] >= _LONGEST_BURST_S and usual[_BURSTS_LEFT] == 0
-    usual[_JOLT_LEFT] = 3 if clipped or (jolt and no_burst) else max(0, usual[_JOLT_LEFT] - 1)
+    may_relapse = usual[_RELAPSE_LEFT] > 0  # drop-outs come in runs
+    usual[_RELAPSE_LEFT] = 6 if stopped else max(0, usual[_RELAPSE_LEFT] - 1)
+    usual[_JOLT_LEFT] = 3 if clipped or (jolt and (no_burst or may_relapse)) else max(0, usual[_JOLT_LEFT] - 1)
     half, ongoing = len(raw) // 2, usual[_DROPOUT_LEFT] > 0
     fallen = levels.rhythm * limits.dropout_fall < usual[_RHYTHM]
     usual[_UNBROKEN] = 0 if fallen else usual[_UNBROKEN] + 1
-    if stopped or (usual[_JOLT_LEFT] > 0 and is_hiss(raw[half:], usual[_RHYTHM])):
+    if stopped or (usual[_JOLT_LEFT] > 0 and (fallen or is_hiss(raw[half:], usual[_RHYTHM]))):
         usual[_DROPOUT_LEFT] = _LONGEST_DROPOUT_S
     else:
         usual[_DROPOUT_LEFT] = usual[_DROPOUT_LEFT] - 1 if ongoing and (fallen or dead) else 0

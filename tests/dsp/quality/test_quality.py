@@ -183,3 +183,9 @@ def test_real_suppression_is_good(data):
 def test_resting_eeg_of_64_channels_is_good(data, run):
     for path in sorted((data / "rest").glob(f"*{run}.edf")):
         assert Judged(samples_of(open_recording(path), 60), 160).good.mean() > 0.9
+
+
+def test_a_real_drop_out_that_leaves_a_trace_of_the_eeg_is_flat(data):
+    judged = Judged(samples_of(open_recording(data / "anaesthesia/case01.edf"), 2100)[0, 1900 * 125 :], 125)
+    assert not judged.good[169:189].any()
+    assert judged.good[191:].all()
