@@ -1,0 +1,1 @@
+"""The study behind the emergence models: runs, fits and tables."""
