@@ -101,7 +101,8 @@ def dense(folder):
     verdict("All measures, times less CPU", their_all / everything, 25, at_least=True)
     once = theirs["shared"] * (1 - 1 / stack.WINDOW_S)
     print(
-        f"Had the stack resampled each second only once: {(their_core - once) / core:.3g} and {(their_all - once) / everything:.3g}"
+        "Had the stack resampled each second only once: "
+        f"{(their_core - once) / core:.3g} and {(their_all - once) / everything:.3g}"
     )
     tracemalloc.start()
     for name, work in (
@@ -147,7 +148,8 @@ def lz_kernel(folder):
     equal = count_phrases(bits).tolist() == [antropy.lziv_complexity(row) for row in bits]
     ours, theirs = cpu_s(lambda: count_phrases(bits)), cpu_s(lambda: [antropy.lziv_complexity(row) for row in bits])
     print(
-        f"\nLZ kernel on {len(bits)} windows of {'real' if files else 'simulated'} EEG; counts {'equal' if equal else 'DIFFER'}"
+        f"\nLZ kernel on {len(bits)} windows of {'real' if files else 'simulated'} EEG; "
+        f"counts {'equal' if equal else 'DIFFER'}"
     )
     print(f"µs for each window: ours {1e6 * ours / len(bits):.1f}, antropy {1e6 * theirs / len(bits):.1f}")
     verdict("Times antropy's speed", theirs / ours, 10, at_least=True)

@@ -68,7 +68,7 @@ class Pipeline:
         self._tracker = ShiftTracker(shift or ShiftSettings(), frie, n_channels) if frie else None
         self._unbroken_s = np.zeros(n_channels, np.int64)
         self._silent_s = 0
-        self.mains_hz = 50 if settings.mains_hz == "auto" else settings.mains_hz
+        self.mains_hz: int = 50 if settings.mains_hz == "auto" else settings.mains_hz
         self.columns = (*(column for runner in self._runners for column in runner.columns), *QUALITY_COLUMNS)
         self._blank = dict.fromkeys((column.name for column in self.columns), np.nan)
         self.unavailable = tuple(

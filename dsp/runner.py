@@ -71,7 +71,8 @@ class Runner:
         return {f"{self.name}.{key}": np.array(array) for key, array in found.items()}
 
     def _pool(self, results: Mapping[str, object], block: Block) -> tuple[dict[str, float], dict[str, Floats]]:
-        values, channel_values = {}, {}
+        values: dict[str, float] = {}
+        channel_values: dict[str, Floats] = {}
         for column in self.columns:
             result = results.get(column.name, np.nan)
             value, channels = result if isinstance(result, Pooled) else (result, result)

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -20,7 +21,7 @@ from wakewatch.commands.watching import demo, watch
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
-COMMANDS = (
+COMMANDS: tuple[Callable[..., None], ...] = (
     demo,
     streams,
     watch,

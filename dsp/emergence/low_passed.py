@@ -7,7 +7,6 @@ starts from the unrejected signal, and judges for itself what is left after the 
 from functools import cache
 
 import numpy as np
-from scipy.signal import butter, ellip
 
 from dsp.arrays import RATE_HZ, Floats, Mask, kernel
 from dsp.frames import Artefact
@@ -22,6 +21,8 @@ _STEP_UV, _STEP_RISE = 8.0, 4.0
 @cache
 def sections() -> Floats:
     """Flat from 2 to 29.5 Hz, and 90 dB down from 34 Hz."""
+    from scipy.signal import butter, ellip  # slow to import, and needed by this model alone
+
     low_pass = ellip(12, 0.1, 90, 29.5, fs=RATE_HZ, output="sos")
     return np.vstack([low_pass, butter(2, 1.0, "highpass", fs=RATE_HZ, output="sos")])
 

@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 from scipy.linalg import convolution_matrix
-from scipy.signal import get_window
 
 from dsp.arrays import RATE_HZ, Floats, kernel, sort_columns
 from dsp.frames import Column
@@ -15,6 +14,7 @@ from dsp.measure import Measure, Setup, Values
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
 from dsp.signal.curves import line_fitter
+from dsp.signal.design import tukey
 from dsp.signal.ring import RingBuffer
 from dsp.signal.window import SlidingSum
 
@@ -23,7 +23,7 @@ _KEPT = (_HISTORY_S + 1) * RATE_HZ
 _EDGE_SHARE = 0.15
 _NEGLIGIBLE_GAIN = 1e-4
 _SEGMENT = 2 * RATE_HZ
-_HANN = get_window("hann", _SEGMENT).astype(np.float32)
+_HANN = np.hanning(_SEGMENT + 1)[:-1].astype(np.float32)
 
 
 class AlphaSettings(Section):
@@ -43,7 +43,7 @@ def analytic_taps(low_hz: float, high_hz: float, n_taps: int) -> NDArray[np.comp
     frequencies = fft.fftfreq(64 * RATE_HZ, 1 / RATE_HZ)
     corners = ((1 - _EDGE_SHARE) * low_hz, low_hz, high_hz, (1 + _EDGE_SHARE) * high_hz)
     response = np.roll(fft.ifft(np.interp(frequencies, corners, (0, 2, 2, 0))), n_taps // 2)[:n_taps]
-    return np.asarray(response * get_window(("tukey", 0.3), n_taps, fftbins=False))
+    return np.asarray(response * tukey(n_taps, 0.3))
 
 
 @cache
@@ -157,7 +157,7 @@ _ARCTANGENT = tuple(np.polynomial.Chebyshev.interpolate(
 
 
 @kernel
-def _angle(y: float, x: float) -> float:
+def _angle(y: np.float32, x: np.float32) -> np.float32:
     """atan2 to within 1e-6, as a polynomial: the library's cannot run in SIMD."""
     steep = abs(y) > abs(x)
     ratio = (abs(x) if steep else abs(y)) / (abs(y) if steep else abs(x))
@@ -166,4 +166,4 @@ def _angle(y: float, x: float) -> float:
     angle = ratio * (c0 + s * (c1 + s * (c2 + s * (c3 + s * (c4 + s * (c5 + s * c6))))))
     angle = np.float32(np.pi / 2) - angle if steep else angle
     angle = np.float32(np.pi) - angle if x < 0 else angle
-    return -angle if y < 0 else angle  # type: ignore[no-any-return]
+    return np.float32(-angle if y < 0 else angle)

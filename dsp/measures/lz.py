@@ -66,7 +66,7 @@ def split_at_median(windows: Floats) -> tuple[Mask, Mask]:
 
 @kernel
 def _split(patterns: NDArray[np.int32]) -> tuple[Mask, Mask]:
-    """Bisects for a level that half the row lies above. Counting runs in SIMD, on integers that sort like the floats."""
+    """Bisects for a level that half the row lies above. It counts in SIMD, on integers that sort like floats."""
     n_rows, length = patterns.shape
     bits, whole = np.zeros((n_rows, length), np.bool_), np.zeros(n_rows, np.bool_)
     keys = np.empty(length, np.int32)

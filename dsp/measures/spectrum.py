@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from scipy import fft
-from scipy.signal.windows import dpss
 
 from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel, samples_in
 from dsp.frames import DSA_FREQUENCIES_HZ, Column
@@ -12,6 +11,7 @@ from dsp.measure import Details, Measure, Setup, Values
 from dsp.runner import DSA_KEY
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
+from dsp.signal.design import slepians
 from dsp.signal.ring import RingBuffer
 
 _DSA_STEP_HZ = float(DSA_FREQUENCIES_HZ[1] - DSA_FREQUENCIES_HZ[0])
@@ -123,7 +123,7 @@ class Spectrum(Measure):
 def _scaled_tapers(length: int, settings: SpectrumSettings) -> Floats:
     """Slepian tapers, weighted by their concentration so that their powers add up to a one-sided density."""
     count = min(settings.tapers, math.floor(2 * settings.time_half_bandwidth) - 1)
-    tapers, concentration = dpss(length, settings.time_half_bandwidth, count, return_ratios=True)
+    tapers, concentration = slepians(length, settings.time_half_bandwidth, count)
     weights = np.sqrt(2 / RATE_HZ * concentration / concentration.sum())
     return np.ascontiguousarray(tapers * weights[:, None], np.float32)
 

@@ -53,7 +53,8 @@ class Fit:
 
         def spread(of_logarithm: list[float]) -> Floats:
             variance = np.array(of_logarithm) @ covariance @ of_logarithm
-            return np.exp(np.array([-1, 1]) * min(_Z95 * math.sqrt(max(variance, 0)), 20))
+            factor = math.exp(min(_Z95 * math.sqrt(max(variance, 0)), 20))
+            return np.array([1 / factor, factor])
 
         start, end = self.transition
         found = {

@@ -1,16 +1,16 @@
 """The time-rescaling test: does the signal before a shift, played faster, look like the signal after it?"""
 
 import math
-from fractions import Fraction
 
 import numpy as np
-from scipy.signal import resample_poly
 
 from dsp.arrays import RATE_HZ, Floats
 from dsp.measures.frie import FrieSettings, read_interferogram
 from dsp.shift.sigmoid import Rescaling
-from dsp.signal.filters import Cascade, band_sections
+from dsp.signal.design import band_pass
+from dsp.signal.filters import Cascade
 from dsp.signal.interferometer import Interferometer, interferogram
+from dsp.signal.resample import Resampler
 
 MOST_CHANNELS = 8
 """Half an hour of signal must be kept, so a dense array lends only this many channels, evenly spread."""
@@ -37,9 +37,9 @@ class SignalArchive:
 
 
 def compress(signal: Floats, ratio: float) -> Floats:
-    """The signal played `ratio` times faster, with its energy kept."""
-    fraction = Fraction(ratio).limit_denominator(200)
-    return np.asarray(math.sqrt(ratio) * resample_poly(signal, fraction.denominator, fraction.numerator, axis=1))
+    """The signal played `ratio` times faster, with its energy kept, in whole seconds."""
+    seconds = [second.signal.copy() for second in Resampler(RATE_HZ * ratio, len(signal)).push(signal)]
+    return np.asarray(math.sqrt(ratio) * np.hstack([signal[:, :0], *seconds]))
 
 
 def rescale(
@@ -53,17 +53,17 @@ def rescale(
         fringes = _mean_interferogram(signal, settings)
         if fringes is None:
             return None
-        read = read_interferogram(fringes, settings)
+        read = read_interferogram(fringes, settings.model_copy(update={"least_q": 0}))  # a low Q is a result here
         values[name] = {column: read.get(column, np.nan) for column in _COMPARED}
         kept[name] = tuple(fringes.astype(float).round(4).tolist())
     return Rescaling(values["before"], values["rescaled"], values["after"], before_s, after_s, kept)
 
 
 def _mean_interferogram(signal: Floats, settings: FrieSettings) -> Floats | None:
-    band = Cascade(band_sections(settings.low_hz, settings.high_hz), len(signal))
+    band = Cascade(band_pass(settings.low_hz, settings.high_hz), len(signal))
     interferometer = Interferometer(len(signal), settings.pulse_reach_s)
     seconds = (signal[:, start : start + RATE_HZ] for start in range(0, signal.shape[1] - RATE_HZ + 1, RATE_HZ))
-    rows = [interferometer.push(band.apply(second, np.isfinite(second).all(axis=1))) for second in seconds]
+    rows = [interferometer.push(band.apply(second, np.isfinite(second.sum(axis=1)))) for second in seconds]
     if not rows:
         return None
     totals = np.nansum(rows, axis=0)

@@ -1,27 +1,18 @@
 """Causal filters that start settled. Each band is computed once a second, and shared."""
 
-from functools import cache
-
 import numpy as np
-from scipy.signal import butter, iirnotch
 
 from dsp.arrays import RATE_HZ, Floats, Mask, kernel
+from dsp.signal.design import band_pass, high_pass, notch
 
-ORDER = 4
 WIDE_HIGH_PASS_HZ = 0.5
 NOTCH_Q = 30
 _PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
 
 
-@cache
-def band_sections(low_hz: float, high_hz: float) -> Floats:
-    return np.asarray(butter(ORDER, (low_hz, high_hz), "bandpass", fs=RATE_HZ, output="sos"))
-
-
-@cache
 def wide_sections(mains_hz: int) -> Floats:
-    notches = [np.concatenate(iirnotch(hz, NOTCH_Q, RATE_HZ)) for hz in range(mains_hz, RATE_HZ // 2, mains_hz)]
-    return np.vstack([butter(ORDER, WIDE_HIGH_PASS_HZ, "highpass", fs=RATE_HZ, output="sos"), *notches])
+    notches = [notch(hz, NOTCH_Q) for hz in range(mains_hz, RATE_HZ // 2, mains_hz)]
+    return np.vstack([high_pass(WIDE_HIGH_PASS_HZ), *notches])
 
 
 class Cascade:
@@ -59,7 +50,7 @@ class FilterBank:
         self._bands: dict[tuple[float, float], Floats] = {}
         self._signal: Floats = np.empty((n_channels, 0))
         self._good = np.zeros(n_channels, bool)
-        self.wide = self._signal
+        self.wide: Floats = self._signal
 
     def advance(self, signal: Floats, good: Mask, mains_hz: int) -> None:
         if mains_hz != self._mains_hz:
@@ -72,7 +63,9 @@ class FilterBank:
     def band(self, low_hz: float, high_hz: float) -> Floats:
         edges = (low_hz, high_hz)
         if edges not in self._bands:
-            self._cascades[edges] = Cascade(band_sections(*edges), self._n_channels)
+            if not 0 < low_hz < high_hz < RATE_HZ / 2:
+                raise ValueError(f"a band must rise within 0 to {RATE_HZ // 2} Hz, unlike {low_hz:g} to {high_hz:g}")
+            self._cascades[edges] = Cascade(band_pass(*edges), self._n_channels)
             self._bands[edges] = self._run(self._cascades[edges])
         return self._bands[edges]
 
@@ -115,7 +108,7 @@ def _four_sections(work: Floats, sections: Floats, state: Floats) -> None:
         _coefficients(sections[2]),
         _coefficients(sections[3]),
     )
-    a1, a2, b1, b2, c1, c2, d1, d2 = state.ravel()
+    (a1, a2), (b1, b2), (c1, c2), (d1, d2) = state[0], state[1], state[2], state[3]
     for i in range(len(work)):
         value, a1, a2 = _biquad(work[i], a1, a2, a)
         value, b1, b2 = _biquad(value, b1, b2, b)
@@ -143,9 +136,9 @@ def _biquad(
 def _subtract_average(signal: Floats, good: Mask) -> None:
     average = np.zeros(signal.shape[1], np.float32)
     share = np.float32(1 / max(1, good.sum()))
-    for channel in np.flatnonzero(good):
+    for kept in np.flatnonzero(good):
         for i in range(len(average)):
-            average[i] += share * signal[channel, i]
+            average[i] += share * signal[kept, i]
     for channel in range(len(signal)):
         for i in range(len(average)):
             signal[channel, i] -= average[i]

@@ -73,7 +73,7 @@ def _waves(half: int, bins: Ints, rate_hz: int) -> Floats:
     waves = np.stack([np.cos(turns), np.sin(turns)], axis=1) * np.float32((3 / 8 * half * rate_hz) ** -0.5)
     if half % 2:
         waves[..., -1] /= 2  # the middle sample is folded onto itself
-    return waves
+    return np.asarray(waves)
 
 
 def _blend(length_s: float, n_slots: int, window_s: int) -> Floats:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from dsp.pipeline import Pipeline
+from dsp.shift.fit import fit_sigmoid
 from monitor.catalogue import OURS
 from monitor.settings import Settings
 
 _RATE_HZ = 125
 _MOST_CHANNELS = 16
-_SECONDS = 70
-"""Long enough for the slowest window to fill, and for the first fit of the sigmoid."""
+_SECONDS = 24
 
 
 def warm_up(settings: Settings, n_channels: int) -> None:
@@ -21,3 +21,5 @@ def warm_up(settings: Settings, n_channels: int) -> None:
     phase = 2 * np.pi * (10 * np.arange(_SECONDS * _RATE_HZ) / _RATE_HZ + random.random((n_channels, 1)))
     for _ in pipeline.push(20 * np.sin(phase) + random.normal(0, 5, phase.shape)):
         pass
+    time_s = np.arange(60.0)
+    fit_sigmoid(time_s, 10 + time_s / 10, 1.0, np.array([4.0, 4, 0, -7]), np.array([40.0, 40, 60, 0]))

@@ -125,4 +125,4 @@ def test_compressing_raises_the_frequency_and_keeps_the_energy():
     signal = sine(10, 16)[None]
     compressed = compress(signal, 1.6)
     assert np.sum(compressed**2) == pytest.approx(np.sum(signal**2), rel=0.01)
-    np.testing.assert_allclose(compressed[0, 50:-50], np.sqrt(1.6) * sine(16, 10)[50:-50], atol=0.1)
+    np.testing.assert_allclose(compressed[0, 50:], np.sqrt(1.6) * sine(16, 10)[34:-16], atol=0.1)

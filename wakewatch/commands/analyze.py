@@ -78,7 +78,8 @@ def _tell(history: "History") -> None:
     if shift := main_shift(history.shifts):
         took = f"over {shift.transition_s:.0f} s" if shift.complete else "still under way"
         say(
-            f"Shift at {clock_time(shift.t0_s)}: {shift.f1_hz:.1f} to {shift.f2_hz:.1f} Hz, ratio {shift.ratio:.2f}, {took}."
+            f"Shift at {clock_time(shift.t0_s)}: "
+            f"{shift.f1_hz:.1f} to {shift.f2_hz:.1f} Hz, ratio {shift.ratio:.2f}, {took}."
         )
     for event in history.events:
         if event.kind == "emergence":
@@ -104,9 +105,8 @@ def _analyze_cohort(
             if outcome.error:
                 complain(outcome.error if file.name in outcome.error else f"{file.name}: {outcome.error}")
             else:
-                say(
-                    f"[{len(outcomes)}/{len(cases)}] {file.name}: {'skipped, already done' if outcome.skipped else 'done'}"
-                )
+                verdict = "skipped, already done" if outcome.skipped else "done"
+                say(f"[{len(outcomes)}/{len(cases)}] {file.name}: {verdict}")
     table = write_table([outcomes[case.file] for case in cases], out)
     failed = sum(bool(outcome.error) for outcome in outcomes.values())
     say(f"{len(cases) - failed} of {len(cases)} recordings analysed: {table}")
