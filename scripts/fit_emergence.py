@@ -106,7 +106,7 @@ def score_changed(cases: Sequence[Case], columns: Columns, model: str, fits: Map
 def noise_effect(before: Sequence[CaseScore], after: Sequence[CaseScore]) -> str:
     moved = np.concatenate([np.abs(one.score - other.score) for one, other in zip(before, after, strict=True)])
     return (
-        f"That noise moves the `--no-emg` score by {np.nanmean(moved):.4f} on average, "
+        f"That noise moves the `--no-emg` score by {np.nanmean(moved):.5f} on average, "
         f"and by under {np.nanpercentile(moved, 99.9) + 0.0005:.3f} in 99.9 % of seconds."
     )
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, softmax
 from sklearn.linear_model import LogisticRegression
 
 from dsp.arrays import Floats
@@ -22,6 +22,8 @@ _WEIGHT_OF_WAKING = 0.15
 """Of each of a patient's two kinds of waking seconds, against 1 for all the anaesthetised ones."""
 _THRESHOLDS = np.arange(-2, 3.01, 0.25)
 _FALSE_ALERT_COST, _FULL_LEAD_WORTH, _FULL_LEAD_S = 0.25, 0.5, 120
+_WORTH_SCALE = 0.5
+"""A threshold that catches one emergence fewer weighs e^−2 as much."""
 
 
 @dataclass(frozen=True)
@@ -84,13 +86,13 @@ class Study:
         return rows[kept], groups > 0, np.where(groups, _WEIGHT_OF_WAKING, 1) / np.bincount(groups)[groups]
 
     def _threshold(self, fit: Fit, names: list[str]) -> float:
-        """The middle of the best stretch of thresholds: with so few events, the single best one is luck."""
+        """The mean of the thresholds, weighted by their worth: with so few events, the single best one is luck."""
         worth = np.zeros(len(_THRESHOLDS))
         for name in names:
             series, reference = self._series[name], self._references[name]
             log_odds = np.where(series.fresh, fit.log_odds(series), np.nan)
             worth += [_worth(_alerts_s(log_odds - threshold, fit.settings), reference) for threshold in _THRESHOLDS]
-        return float(_THRESHOLDS[2 + np.convolve(worth, (1, 2, 3, 2, 1), "valid").argmax()])
+        return float(_THRESHOLDS @ softmax(worth / _WORTH_SCALE))
 
 
 def _groups(reference: Reference, seconds: int) -> Floats:
