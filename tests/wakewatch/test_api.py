@@ -59,9 +59,10 @@ def test_every_measure_returns_after_a_gap_of_hours():
     fresh, paused = wakewatch.Analyzer(250, 2), wakewatch.Analyzer(250, 2)
     paused.push(alpha_eeg(30, seed=1))
     assert len(paused.gap(7200)) == 7200
-    assert paused.push(alpha_eeg(70))[-1].values == pytest.approx(
-        fresh.push(alpha_eeg(70))[-1].values, rel=0.02, nan_ok=True
-    )
+    after, expected = (analyzer.push(alpha_eeg(70))[-1].values for analyzer in (paused, fresh))
+    assert after["emergence_score"] == pytest.approx(expected["emergence_score"], abs=0.01)
+    windowed = [name for name in expected if not name.startswith(("emergence", "driver"))]  # those remember the patient
+    np.testing.assert_allclose([after[name] for name in windowed], [expected[name] for name in windowed], rtol=0.02)
 
 
 @pytest.mark.parametrize(
