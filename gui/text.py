@@ -6,6 +6,7 @@ import math
 from PyQt6.QtCore import Qt
 from PyQt6.QtWidgets import QLabel
 
+from monitor import wording
 from monitor.text import printable
 
 DASHES = "– –"
@@ -32,6 +33,6 @@ def number(value: float, decimals: int, signed: bool = False) -> str:
     """A value as it is shown: dashes where there is none."""
     if not math.isfinite(value):
         return DASHES
-    sign = "+" if signed else ""
-    digits = f"{value:{sign}.1e}" if abs(value) >= 1e6 else f"{value:{sign}z.{decimals}f}"
-    return digits.replace("-", "−")
+    digits = wording.number(value, decimals)
+    sign = "+" if signed and not digits.startswith("-") else ""
+    return sign + digits.replace("-", "−")

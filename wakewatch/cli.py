@@ -4,13 +4,14 @@ import io
 import os
 import sys
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from monitor.version import __version__
 from wakewatch.commands import analyze, describe, review, sending
-from wakewatch.commands.console import reporting_bad_input
+from wakewatch.commands.common.console import reporting_bad_input
 from wakewatch.commands.evaluate import evaluate
 from wakewatch.commands.export import export
 from wakewatch.commands.report import report
@@ -18,6 +19,16 @@ from wakewatch.commands.start import open_start_dialog
 from wakewatch.commands.streams import streams
 from wakewatch.commands.ward import ward
 from wakewatch.commands.watching import demo, watch
+
+
+class _Command(TyperCommand):
+    def get_params(self, ctx: Any) -> Any:
+        params = super().get_params(ctx)
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""  # Typer would show <bool>, as if a switch took a value
+        return params
+
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -37,7 +48,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     describe.measures,
 )
 for _command in COMMANDS:
-    app.command()(reporting_bad_input(_command))
+    app.command(cls=_Command)(reporting_bad_input(_command))
 
 
 def _print_version(asked: bool) -> None:

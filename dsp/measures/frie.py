@@ -17,10 +17,11 @@ from dsp.signal.window import LEAST_SHARE, SlidingSum
 
 STEP_HZ = 0.1
 _LAGS_S = np.arange(RATE_HZ + 1) / RATE_HZ
-_BOTH_SIDES = np.where(_LAGS_S > 0, 2.0, 1.0)  # the interferogram is even, so only its right half is kept
+_BOTH_SIDES = np.where(_LAGS_S > 0, 2, 1).astype(np.float32)  # the interferogram is even: only its right half is kept
 _PLANE_PADDED = 1280
 _PLANE_HZ = fft.rfftfreq(_PLANE_PADDED, 1 / RATE_HZ)
-_FINE_PADDED = 4096
+_GAUSSIAN_REACH = 5
+_FINE_PADDED = 2048
 
 
 class FrieSettings(Section):
@@ -150,8 +151,10 @@ def _wavelets_at_zero_lag(settings: FrieSettings) -> tuple[Floats, Floats]:
 
 
 def _along_lags(fringes: Floats, frequencies: Floats, settings: FrieSettings) -> Floats:
-    gains = np.exp(-0.5 * (settings.wavelet_cycles * (_PLANE_HZ / frequencies[:, None] - 1)) ** 2)
-    transform = fft.ifft(gains * _fourier(fringes, _PLANE_PADDED), _PLANE_PADDED)
+    reached = _PLANE_HZ[frequencies[-1] * (1 + _GAUSSIAN_REACH / settings.wavelet_cycles) > _PLANE_HZ]
+    gains = np.exp(-0.5 * (settings.wavelet_cycles * (reached / frequencies[:, None] - 1)) ** 2)
+    passed = gains * _fourier(fringes, _PLANE_PADDED)[: len(reached)]
+    transform = fft.rfft(passed.astype(np.float32), _PLANE_PADDED)  # of real bins, so the inverse has this modulus
     return np.asarray(np.abs(transform[:, : len(_LAGS_S)]))
 
 

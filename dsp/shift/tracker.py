@@ -18,6 +18,7 @@ _FOLLOWED = ("frie_hz", "frie_width_hz", "frie_q")
 _SAME_SHIFT_S = 60.0
 """Transitions this close count as overlapping: that of a sheer step has no length."""
 _RESCALING_REACH_S = 120
+_RETEST_S = 30
 _LEVEL_VALUES = 10
 _BEYOND_SEEN = 1.1
 """f2 stays this near the highest level that the values have held: the foot of a sigmoid says little of its top."""
@@ -168,8 +169,8 @@ class ShiftTracker:
 
 def _is_outdated(tested: Shift, shift: Shift) -> bool:
     """Whether the fit has moved, or its upper plateau has grown, since the test was run."""
-    was_short = tested.fitted_s[1] < min(shift.fitted_s[1], tested.end_s + _RESCALING_REACH_S)
-    return was_short or abs(shift.ratio / tested.ratio - 1) > 0.01 or abs(shift.t0_s - tested.t0_s) > 15
+    grown_s = min(shift.fitted_s[1], tested.end_s + _RESCALING_REACH_S) - tested.fitted_s[1]
+    return max(grown_s, abs(shift.t0_s - tested.t0_s)) >= _RETEST_S or abs(shift.ratio / tested.ratio - 1) > 0.01
 
 
 def _fullest_stretch(time_s: Floats, far_s: float, near_s: float, length_s: int) -> tuple[int, int]:

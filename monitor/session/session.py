@@ -38,6 +38,8 @@ class Session:
         self.alarms = self.analysis.alarms
         self.history = History(info.name, self.analysis.selection.channels, pipeline.columns)
         self.history.notes = (*pipeline.unavailable, *pipeline.cut_short)
+        if not any(column.name == "emergence_score" for column in pipeline.columns):
+            self.history.notes += ("There is no emergence alert, as emergence is not among the measures.",)
         self.listeners: list[Listener] = []
         self._live, self._until_s = live, math.inf if until_s is None else until_s
         self._baseline = BaselineKeeper(settings.baseline, self.history)

@@ -44,11 +44,12 @@ def test_a_measure_that_cannot_run_says_why_once(recording, tmp_path):
     result = invoke("analyze", recording, "--out", tmp_path, "--measures", "coupling")
     assert result.stdout.count("coupling cannot run") == 1
     assert "16" in summary_of(tmp_path)["notes"][0]
+    assert "no emergence alert" in result.stdout
     assert pd.read_csv(tmp_path / "trends.csv").acw_alpha_rho.isna().all()
 
 
 def test_the_summary_says_where_the_rate_cuts_a_band(data, tmp_path):
-    invoke("analyze", data / "formats/example_eeg.fif", "--out", tmp_path, "--measures", "acw,lz")
+    invoke("analyze", data / "formats/example_eeg.fif", "--out", tmp_path, "--measures", "acw,lz,emergence")
     assert [note.split(" Hz")[0] for note in summary_of(tmp_path)["notes"]] == ["acw is cut to 37.4"]
 
 

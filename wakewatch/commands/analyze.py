@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.text import clock_time
-from wakewatch.commands import options
-from wakewatch.commands.console import BAD_INPUT, complain, progress_bar, say, warn
+from wakewatch.commands.common import options
+from wakewatch.commands.common.console import BAD_INPUT, complain, progress_bar, say, warn
 
 if TYPE_CHECKING:
     from monitor.session.history import History
@@ -44,7 +44,7 @@ def analyze(
         reject=not no_reject, no_emg=no_emg, per_channel=per_channel, baseline=baseline,
     )  # fmt: skip
     out = out or new_folder()
-    if len(files) == 1 and not scheduler:
+    if len(files) == 1:
         analyze_one(files[0], settings, out, overwrite)
     else:
         _analyze_cohort(files, settings, out, overwrite, jobs, scheduler)
@@ -67,6 +67,7 @@ def analyze_one(file: Path, settings: "Settings", out: Path, overwrite: bool = F
 
 def _tell(history: "History") -> None:
     from dsp.shift.sigmoid import main_shift
+    from monitor.wording import shift_in_words
 
     warnings = [event.text for event in history.events if event.kind == "warning"]
     for warning in warnings[:_MOST_WARNINGS]:
@@ -76,11 +77,7 @@ def _tell(history: "History") -> None:
     for note in history.notes:
         say(f"Note: {note}")
     if shift := main_shift(history.shifts):
-        took = f"over {shift.transition_s:.0f} s" if shift.complete else "still under way"
-        say(
-            f"Shift at {clock_time(shift.t0_s)}: "
-            f"{shift.f1_hz:.1f} to {shift.f2_hz:.1f} Hz, ratio {shift.ratio:.2f}, {took}."
-        )
+        say(f"Frequency shift: {shift_in_words(shift)}.")
     for event in history.events:
         if event.kind == "emergence":
             say(f"Emergence alert at {clock_time(event.time_s)}.")

@@ -1,7 +1,7 @@
 """`config` and `measures`: what can be set, and what can be computed."""
 
 from monitor.text import printable
-from wakewatch.commands.console import warn
+from wakewatch.commands.common.console import warn
 
 
 def config() -> None:

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from dsp.errors import InputError
-from wakewatch.commands import options
-from wakewatch.commands.console import progress_bar, say, warn
+from wakewatch.commands.common import options
+from wakewatch.commands.common.console import progress_bar, say, warn
 
 
 def _rule(name: str, metavar: str, about: str) -> Any:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from wakewatch.commands import options
-from wakewatch.commands.console import progress_bar, say, warn
+from wakewatch.commands.common import options
+from wakewatch.commands.common.console import progress_bar, say, warn
 
 
 def export(

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from dsp.errors import InputError
-from wakewatch.commands.console import say
+from wakewatch.commands.common.console import say
 
 
 def report(

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument
 
 from dsp.errors import InputError
-from wakewatch.commands import options
+from wakewatch.commands.common import options
 
 
 def review(

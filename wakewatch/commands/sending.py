@@ -9,8 +9,8 @@ from typer import Argument, Option
 
 from dsp.errors import InputError
 from monitor.text import clock_time
-from wakewatch.commands import options
-from wakewatch.commands.console import progress_bar, say, warn
+from wakewatch.commands.common import options
+from wakewatch.commands.common.console import progress_bar, say, warn
 
 if TYPE_CHECKING:
     from stream_sim.devices import Device

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from wakewatch.commands.console import warn
+from wakewatch.commands.common.console import warn
 
 if TYPE_CHECKING:
     from gui.start import Choice

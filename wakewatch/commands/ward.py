@@ -10,8 +10,8 @@ from typing import Annotated
 from typer import Option
 
 from dsp.errors import InputError
-from wakewatch.commands import options
-from wakewatch.commands.console import warn
+from wakewatch.commands.common import options
+from wakewatch.commands.common.console import warn
 
 
 def ward(

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from wakewatch.commands import options
-from wakewatch.commands.console import say
-from wakewatch.commands.live_run import LiveRun, interruptible
+from wakewatch.commands.common import options
+from wakewatch.commands.common.console import say
+from wakewatch.commands.common.live_run import LiveRun, interruptible
 from wakewatch.commands.streams import ask_which, use_network
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from dsp.arrays import mean_of_finite
 from dsp.frames import State
 from monitor.alarms import Alarm, Priority
 from monitor.text import printable
-from wakewatch.commands.console import say
+from wakewatch.commands.common.console import say
 from wakewatch.terminal.keys import keyboard
 
 TICK_S = 0.1

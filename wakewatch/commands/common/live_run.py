@@ -14,7 +14,7 @@ import typer
 
 from dsp.errors import InputError
 from monitor.text import clock_time
-from wakewatch.commands.console import complain, say, warn
+from wakewatch.commands.common.console import complain, say, warn
 
 if TYPE_CHECKING:
     from monitor.live import LiveSession
