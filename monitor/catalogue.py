@@ -67,8 +67,11 @@ def _admit(measure: object, measures: dict[str, type[Measure]]) -> None:
     if not (isinstance(measure, type) and issubclass(measure, Measure)):
         raise InputError(f"{measure!r} is no measure. Give a subclass of wakewatch.Measure, not an instance.")
     name, columns = getattr(measure, "name", ""), getattr(measure, "columns", ())
-    if not _NAME.fullmatch(str(name)) or name in {*measures, *_TAKEN_NAMES}:
-        raise InputError(f"{measure.__name__} needs a `name` of its own, of letters, digits and _; it has {name!r}.")
+    if not _NAME.fullmatch(str(name)):
+        raise InputError(f"{measure.__name__} needs a `name` of letters, digits and _; it has {name!r}.")
+    if name in {*measures, *_TAKEN_NAMES}:
+        owner = measures[name].__module__ if name in measures else "a table of the settings"
+        raise InputError(f"The name {name!r} is taken by {owner}. Rename {measure.__name__}, or use the one there is.")
     if not (isinstance(columns, tuple | list) and columns and all(isinstance(item, Column) for item in columns)):
         raise InputError(f"{measure.__name__} needs `columns`: a tuple of one or more wakewatch.Column.")
     taken = _TAKEN_COLUMNS | {column.name for other in measures.values() for column in other.columns}

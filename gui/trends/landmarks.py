@@ -11,7 +11,7 @@ _FLAGGED = {"marker", "note", "emergence", "suppression", "alarm", "shift", "str
 _OWN_WORDS = {
     "emergence": "Emergence alert",
     "suppression": "Suppression",
-    "shift": "Shift",
+    "shift": "Shift seen",
     "stream_lost": "Stream lost",
 }
 _time = attrgetter("time_s")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from dsp.errors import InputError
 from monitor.session.history import Status
 from monitor.session.session import Listener, Session
 from monitor.settings import Settings
@@ -21,6 +22,11 @@ def analyze_recording(
     listener: Listener | None = None,
 ) -> Session:
     """The closed session. `progress` is given the seconds done. What was analysed before an error is kept."""
+    if recording.duration_s < 1:
+        raise InputError(
+            f"{recording.info.name} holds only {recording.duration_s:.2g} s of signal, less than one frame. "
+            "Give a longer recording (the core measures need 20 s), or check its rate."
+        )
     session = Session(recording.info, settings, out, overwrite=overwrite)
     if listener:
         session.listeners.append(listener)

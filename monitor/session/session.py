@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -44,6 +45,7 @@ class Session:
         self._live, self._until_s = live, math.inf if until_s is None else until_s
         self._baseline = BaselineKeeper(settings.baseline, self.history)
         self._frames = 0
+        self._returned: Event | None = None
         self._closed = self._disk_failed = False
         if live:
             warm_up(settings, len(self.history.channels))
@@ -71,10 +73,18 @@ class Session:
             lead = timedelta(seconds=min(1.0, len(item.samples) / self.analysis.info.rate_hz))
             self.history.started = datetime.now().astimezone() - lead
         self._take(self.analysis.feed(item))
+        if self._returned and self.time_s > self._returned.time_s:
+            self._place_return()
 
-    def report(self, kind: str, text: str, duration_s: float = 0.0) -> None:
-        """Raise an event now."""
-        self._take([Event(self.time_s, kind, text, duration_s)])
+    def report(self, kind: str, text: str) -> None:
+        """Raise an event now. A `stream_back` waits until the stamps have told how much time went missing."""
+        event = Event(self.time_s, kind, text)
+        if kind in ("stream_lost", "stream_back"):
+            self._place_return()
+        if kind == "stream_back":
+            self._returned = event
+        else:
+            self._take([event])
 
     def tick(self) -> None:
         """Save what waits. For a live session to call while no data comes."""
@@ -89,12 +99,18 @@ class Session:
             return
         if self.time_s < self._until_s:
             self._take(self.analysis.finish())
+        self._place_return()
         if self._baseline.pending:
             self.report("warning", "The signal ends before the baseline does, so none is set. Mark an earlier stretch.")
         self._closed = finished
         if self._writer:
             self._write(self._writer.close)
             self._writer = None
+
+    def _place_return(self) -> None:
+        returned, self._returned = self._returned, None
+        if returned:
+            self._take([returned])
 
     def _take(self, results: Iterable[Frame | Event]) -> None:
         for result in results:
@@ -122,6 +138,8 @@ class Session:
         self.history.add_event(event)
         if event.kind == "marker":
             self._baseline.notice(event)
+        elif event.kind == "gap" and self._returned and event.time_s <= self._returned.time_s:
+            self._returned = replace(self._returned, time_s=event.time_s + event.duration_s)
         self._pass_on(event)
 
     def _pass_on(self, result: Frame | Event) -> None:

@@ -48,7 +48,7 @@ class Bed:
     @property
     def summary(self) -> str:
         """The patient's state, or else why there is none."""
-        return self.state or self.standing
+        return self.state or ("no score" if self.standing == Status.LIVE else self.standing)
 
     @classmethod
     def of(cls, name: str, host: str, said: BedStatus, quiet_s: float) -> "Bed":

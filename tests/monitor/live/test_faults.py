@@ -37,10 +37,8 @@ def test_a_gap_a_clock_step_and_a_restart(tmp_path):
             delivered(live, first, second)
             wait_until(lambda: live.history.status == Status.LIVE)
     assert [(gap.time_s, gap.duration_s) for gap in events(live, "gap")] == [(12, 3), (39, 5)]
-    assert [event.kind for event in live.history.events if "stream" in event.kind][-2:] == [
-        "stream_lost",
-        "stream_back",
-    ]
+    outage = [(event.kind, event.time_s) for event in live.history.events if "stream" in event.kind][-2:]
+    assert outage == [("stream_lost", 39), ("stream_back", 44)]
     table = trends(out).set_index("time_s")
     assert len(table) == 56
     assert table.alpha_hz.loc[[13, 14, 15, 40, 44]].isna().all()

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _MOST_WARNINGS = 10
+_SLOW_START_S = 4.0
+_COMPILING = "The first start after installing compiles, for a minute or so. Nothing is recorded until that is done."
 
 
 @contextmanager
@@ -80,8 +82,13 @@ class LiveRun:
         from monitor.live import LiveSession
 
         out, duration_s = self.out or new_folder(), self.duration_s or ends_at_s
-        say(f"Preparing for {stream.name}. The first start after installing compiles, which takes up to a minute.")
-        live = LiveSession(finder, stream, self.settings, out, duration_s=duration_s, overwrite=self.overwrite)
+        say(f"Preparing for {stream.name}.")
+        excuse = threading.Timer(_SLOW_START_S, say, [_COMPILING])
+        excuse.start()
+        try:
+            live = LiveSession(finder, stream, self.settings, out, duration_s=duration_s, overwrite=self.overwrite)
+        finally:
+            excuse.cancel()
         with _on_signals(lambda *_: _interrupt(live)), ExitStack() as ending:
             ending.callback(_sum_up, live)
             try:
