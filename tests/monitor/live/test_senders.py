@@ -81,3 +81,16 @@ def test_a_stream_that_delivers_half_its_rate_is_blanked_with_a_warning(tmp_path
     assert any("110" in event.text for event in events(live, "warning"))
     assert trends(tmp_path).alpha_hz[-10:].isna().all()
     assert_recorded(raw_streams(tmp_path)[0], outlet)
+
+
+def test_a_bis_monitors_electrode_check_on_far_stamps_is_artefact_and_no_suppression(data, tmp_path):
+    raw = mne.io.read_raw_edf(data / "anaesthesia" / "case07.edf", verbose="error")
+    samples = raw.get_data(tmin=1070, tmax=1200, units="uV").T.astype(np.float32)
+    with PlainOutlet(1, 125) as outlet, watching(outlet, tmp_path, duration_s=130, measures="suppression") as live:
+        outlet.push(samples, start=4.1e9)
+        wait_until(live.finished.is_set)
+    table = trends(tmp_path)
+    assert (table.good_channels == 0).sum() >= 10
+    assert any("drop-out" in event.text for event in events(live, "artefact"))
+    assert table.suppression_pct.max() == 0
+    assert not events(live, "suppression") + events(live, "gap") + events(live, "warning")
