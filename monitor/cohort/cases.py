@@ -12,6 +12,7 @@ from monitor.folder import layout
 from monitor.folder.reader import read_summary
 from monitor.folder.summary import fingerprint
 from monitor.readers import open_recording
+from monitor.readers.formats import header_of
 from monitor.session.offline import analyze_recording
 from monitor.settings import Settings
 
@@ -66,10 +67,11 @@ def _earlier_run_finished(case: Case) -> bool:
     if not (case.folder / layout.SUMMARY).exists():
         return False
     summary = read_summary(case.folder)
-    source = summary["source"]
-    is_same_file = source["fingerprint"] == fingerprint(case.file)
-    if not summary["finished"] and (is_same_file or source["path"] == str(case.file.resolve())):
+    source, header = summary["source"], header_of(case.file)
+    is_same_path = source["path"] == str(header.resolve())
+    if is_same_path and not summary["finished"]:
         return False
+    is_same_file = is_same_path and source["fingerprint"] == fingerprint(header)
     if is_same_file and Settings.from_tables(summary["settings"]) == case.settings:
         return True
     other = "with other settings" if is_same_file else "of another recording"

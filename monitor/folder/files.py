@@ -2,6 +2,7 @@
 
 import os
 import struct
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -14,6 +15,7 @@ from monitor.text import to_cell
 
 DSA_TYPE = np.dtype("<f2")
 NPY_HEADER_BYTES = 128
+_REPLACE_PAUSES_S = (0.01, 0.05, 0.3)
 
 
 def number_cells(numbers: Iterable[float]) -> str:
@@ -98,6 +100,11 @@ def replace_file(path: Path, lines: Iterable[str], sync: bool = False) -> None:
             if sync:
                 file.flush()
                 os.fsync(file.fileno())
+        for pause_s in _REPLACE_PAUSES_S:
+            with suppress(PermissionError):  # on Windows, while another program reads the file
+                draft.replace(path)
+                return
+            time.sleep(pause_s)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

@@ -12,6 +12,7 @@ from dsp.frames import DSA_FREQUENCIES_HZ
 from dsp.shift.sigmoid import main_shift
 from dsp.signal.resample import carried_hz
 from monitor.folder import layout
+from monitor.readers.formats import files_of
 from monitor.session.history import History
 from monitor.source import SourceInfo
 from monitor.version import __version__
@@ -63,14 +64,17 @@ def describe_source(info: SourceInfo, live: bool) -> dict[str, Any]:
 
 
 def fingerprint(path: Path) -> str | None:
-    """Tells one recording from another by its size and both ends, wherever it has moved."""
+    """Changes when a recording does: from the size and both ends of each of its files."""
+    digest = hashlib.sha256()
     try:
-        with path.open("rb") as file:
-            start, size = file.read(_FINGERPRINT_BYTES), file.seek(0, os.SEEK_END)
-            file.seek(max(0, size - _FINGERPRINT_BYTES))
-            return f"{size}-{hashlib.sha256(start + file.read()).hexdigest()[:16]}"
+        for part in files_of(path):
+            with part.open("rb") as file:
+                start, size = file.read(_FINGERPRINT_BYTES), file.seek(0, os.SEEK_END)
+                file.seek(max(0, size - _FINGERPRINT_BYTES))
+                digest.update(b"%d:%b%b" % (size, start, file.read()))
     except OSError:
         return None
+    return digest.hexdigest()[:16]
 
 
 def plain(value: Any) -> Any:

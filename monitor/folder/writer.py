@@ -5,7 +5,7 @@ import json
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -103,11 +103,12 @@ class FolderWriter:
         self._saved_at = now
         self._save_rows()
         if now - self._summarised_at >= _SUMMARY_EVERY_S:
-            self._save_summary()
+            with suppress(PermissionError):  # held open by a reader on Windows; the next one will do
+                self._save_summary()
             self._summarised_at = now
         return True
 
-    def close(self) -> bool:
+    def close(self) -> None:
         try:
             self._save_rows()
             if self._history.baseline:
@@ -115,7 +116,6 @@ class FolderWriter:
             self._save_summary()
         finally:
             self._close_files()
-        return True
 
     def _table(self, name: str, *header: str) -> AppendedFile:
         file = AppendedFile(self._out / name)

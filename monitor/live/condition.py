@@ -1,9 +1,14 @@
 """What the threads know of the session's health, as its status and its technical alarms."""
 
+import math
 import threading
+import time
 
 from monitor.alarms import AlarmBoard
 from monitor.session.history import History, Status
+
+OVERDUE_S = 4.0
+"""With no frame for this long, the last one is stale. The verdict on a step in the stamps takes about 2 s."""
 
 
 class Condition:
@@ -14,10 +19,17 @@ class Condition:
         self._lock = threading.Lock()
         self._faults: set[str] = set()
         self._fresh = self._ended = False
+        self._frame_due_at = math.inf
 
     def set_lost(self, text: str | None) -> None:
         self._fresh = self._fresh and text is None
+        self._frame_due_at = math.inf if text else time.monotonic() + OVERDUE_S
         self._set("stream_lost", text)
+
+    def check_overdue(self) -> None:
+        """Samples that only trickle in, or an analysis that hangs, never count as lost, yet give no frames."""
+        overdue = time.monotonic() > self._frame_due_at and not self._faults & {"behind", "analysis"}
+        self._set("overdue", "No new values: too few samples arrive, or the analysis hangs." if overdue else None)
 
     def set_behind(self, behind: bool) -> bool:
         """Whether that is news."""
@@ -34,6 +46,7 @@ class Condition:
         """Values show again only with a frame from after the loss, never the one from before it."""
         with self._lock:
             self._fresh = "stream_lost" not in self._faults
+            self._frame_due_at = time.monotonic() + OVERDUE_S if self._fresh else math.inf
             self._show()
 
     def end(self) -> None:
@@ -53,7 +66,7 @@ class Condition:
     def _show(self) -> None:
         if "stream_lost" in self._faults:
             status = Status.LOST  # even at the end, so that the last numbers do not return
-        elif "analysis" in self._faults:
+        elif self._faults & {"analysis", "overdue"}:
             status = Status.WAITING
         elif self._ended:
             status = Status.ENDED

@@ -41,6 +41,8 @@ class LiveSession:
     ) -> None:
         """The session keeps `finder` searching, and closes it at its end."""
         source = Source.connect(stream)
+        # Before the slow part: a namesake that appears while the kernels compile may be the amplifier, restarted.
+        self._scout = Scout(finder, source, self._warn)
         limit_s = math.inf if duration_s is None else math.ceil(duration_s)
         self._session = Session(source.info, settings, out, live=True, overwrite=overwrite, until_s=limit_s)
         self.out, self._baseline_marker = out, settings.baseline.marker
@@ -58,7 +60,6 @@ class LiveSession:
             self._session.close()
             raise InputError(f"{out / layout.RAW} cannot be made: {error.strerror}. Give another --out.") from None
         self._worker = Worker(self._session, self._condition)
-        self._scout = Scout(finder, source, lambda text: self._worker.report("warning", text))
         self._acquisition = Acquisition(self._scout, self._recorder, self._worker, self._condition, limit_s)
         self._started = threading.Event()
         self.asked_to_stop = False
@@ -113,6 +114,7 @@ class LiveSession:
         while not self._should_stop() and not self._acquisition.complete:
             self._acquisition.step()
             self._worker.check_pace()
+            self._condition.check_overdue()
             time.sleep(POLL_S)
         time.sleep(_LAST_MARKERS_S)
         self._acquisition.step(ending=True)
@@ -131,9 +133,12 @@ class LiveSession:
         if self._worker.failure:
             self.failures.append(self._worker.failure)
 
+    def _warn(self, text: str) -> None:
+        self._worker.report("warning", text)
+
     def _note_failure(self, text: str) -> None:
         self.failures.append(text)
-        self._worker.report("warning", text)
+        self._warn(text)
 
     def _note_result(self, result: Frame | Event) -> None:
         if isinstance(result, Frame):
@@ -141,4 +146,4 @@ class LiveSession:
 
     def _note_recording(self, trouble: str | None) -> None:
         if self._condition.set_recording_trouble(trouble):
-            self._worker.report("warning", trouble or "raw.xdf is being written again.")
+            self._warn(trouble or "raw.xdf is being written again.")

@@ -47,7 +47,7 @@ def open_recording(path: Path | str, settings: InputSettings | None = None) -> R
     with blaming(printable(str(path))):
         if not path.exists():
             raise InputError(f"{printable(str(path))} does not exist. Check the path.")
-        path = _header_of(path)
+        path = header_of(path)
         reader = _reader_of(path)
         module, function = reader.split(":")
         recording: Recording = getattr(importlib.import_module(f"monitor.readers.{module}"), function)(path, settings)
@@ -57,10 +57,19 @@ def open_recording(path: Path | str, settings: InputSettings | None = None) -> R
     return recording
 
 
-def _header_of(path: Path) -> Path:
+def header_of(path: Path) -> Path:
     suffixes = _HEADERS.get(path.suffix.lower(), "").split()
     beside = (path.with_suffix(cased) for suffix in suffixes for cased in (suffix, suffix.upper()))
     return next((header for header in beside if header.is_file()), path)
+
+
+def files_of(header: Path) -> list[Path]:
+    """The files of one recording: a folder's contents, or a file and those that it is the header of."""
+    if header.is_dir():
+        return sorted(path for path in header.rglob("*") if path.is_file())
+    suffixes = (suffix for suffix, headers in _HEADERS.items() if header.suffix.lower() in headers.split())
+    beside = (header.with_suffix(cased) for suffix in suffixes for cased in (suffix, suffix.upper()))
+    return [header, *(path for path in beside if path.is_file())]
 
 
 def _ends_in(path: Path, suffixes: str) -> bool:

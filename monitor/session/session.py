@@ -103,9 +103,14 @@ class Session:
         if self._baseline.pending:
             self.report("warning", "The signal ends before the baseline does, so none is set. Mark an earlier stretch.")
         self._closed = finished
-        if self._writer:
-            self._write(self._writer.close)
-            self._writer = None
+        if self._live:
+            self.history.details = self.analysis.pipeline.details()  # the window may outlast the session
+        writer, self._writer = self._writer, None
+        try:
+            if writer:
+                writer.close()
+        except OSError as error:
+            raise InputError(_unsaved(error)) from None
 
     def _place_return(self) -> None:
         returned, self._returned = self._returned, None
@@ -123,14 +128,13 @@ class Session:
             if event := self._baseline.settle(self._frames):
                 self._add_event(event)
         if self._writer:
-            self._write(self._writer.save_if_due)
+            self._save(self._writer)
 
     def _add_frame(self, frame: Frame) -> None:
         history, pipeline = self.history, self.analysis.pipeline
         self._frames = frame.time_s
         history.shifts = pipeline.shifts
-        if history.wants_details:
-            history.details = pipeline.details()
+        history.details = pipeline.details() if history.wants_details else {}
         history.add_frame(frame)
         self._pass_on(frame)
 
@@ -154,11 +158,11 @@ class Session:
                 self.listeners.remove(listener)
                 self._add_event(Event(self.time_s, "warning", f"Results are no longer passed on: {error}"))
 
-    def _write(self, save: Callable[[], bool]) -> None:
+    def _save(self, writer: FolderWriter) -> None:
         try:
-            saved = save()
+            saved = writer.save_if_due()
         except OSError as error:
-            text = f"The results cannot be written: {error.strerror or error}. Free some space on the disk."
+            text = _unsaved(error)
             if not self._live:
                 raise InputError(text) from None
             if not self._disk_failed:
@@ -169,3 +173,7 @@ class Session:
             if saved and self._disk_failed:
                 self._disk_failed = False
                 self.alarms.set_technical("disk", None)
+
+
+def _unsaved(error: OSError) -> str:
+    return f"The results cannot be written: {error.strerror or error}. Free some space on the disk."

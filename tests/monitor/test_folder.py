@@ -154,3 +154,25 @@ def test_a_folder_of_format_1_opens_whole():
     )
     assert make_settings(config=FORMAT_1 / "settings.toml").alarms.audio_pause_s == 120
     assert session.recording_path.exists()
+
+
+def test_a_summary_that_a_reader_holds_is_saved_later_and_a_lost_last_save_is_an_error(tmp_path, monkeypatch):
+    def held(*_):
+        raise PermissionError(errno.EACCES, "in use by another process")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", held)
+        sessions = [Session(INFO, make_settings(measures="lz"), tmp_path / name, live=True) for name in "ab"]
+        assert not sessions[0].alarms.active()
+        with pytest.raises(InputError, match="in use by another process"):
+            sessions[1].close()
+    sessions[0].close()
+    assert open_session(tmp_path / "a").summary["finished"]
+
+
+def test_details_are_never_older_than_the_latest_frame():
+    session = Session(INFO, make_settings(measures="frie"), None)
+    for wanted in (True, False):
+        session.history.wants_details = wanted
+        session.feed(Chunk(alpha_eeg(10).T))
+        assert bool(session.history.details) == wanted

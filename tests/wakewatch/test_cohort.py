@@ -11,7 +11,7 @@ from dsp.measure import Measure
 from monitor.cohort.cases import plan_cases
 from monitor.cohort.running import run_cases
 from monitor.settings import make_settings
-from tests.support.recordings import save_fif
+from tests.support.recordings import alpha_raw, save_fif
 from tests.support.running import COMMAND, invoke, wait_until
 
 QUICK = ("--measures", "lz,frie")
@@ -113,3 +113,15 @@ def test_a_scheduler_address_that_is_none_is_refused(files, tmp_path):
     pytest.importorskip("distributed")
     result = invoke("analyze", *files, "--out", tmp_path / "out", "--scheduler", "nonsense://127.0.0.1")
     assert (result.exit_code, "nonsense" in result.stderr) == (2, True)
+
+
+def test_recordings_with_equal_headers_are_told_apart_by_their_samples(tmp_path):
+    def export(name, seed):
+        alpha_raw(seed=seed).export(tmp_path / f"{name}.vhdr", overwrite=True, verbose="error")
+        return tmp_path / f"{name}.eeg"
+
+    command = ("analyze", export("a", 0), export("b", 1), "--out", tmp_path / "out", *QUICK)
+    invoke(*command)
+    export("a", 2)
+    again = invoke(*command)
+    assert ("another recording" in again.stderr, "b.eeg: skipped" in again.stdout) == (True, True)

@@ -28,14 +28,14 @@ if sys.platform == "win32":
     @contextmanager
     def _unbuffered() -> Iterator[Keys]:
         def typed() -> str:
-            text = ""
+            text = b""
             while msvcrt.kbhit():
-                key = msvcrt.getwch()
-                if key in "\x00\xe0" and msvcrt.kbhit():  # the first half of an arrow or function key
-                    msvcrt.getwch()
+                key = msvcrt.getch()  # unlike getwch's, its second half is seen by kbhit
+                if key in b"\x00\xe0" and msvcrt.kbhit():  # the first half of an arrow or function key
+                    msvcrt.getch()
                 else:
                     text += key
-            return text
+            return text.decode(os.device_encoding(0) or "ascii", errors="ignore")
 
         yield typed
 

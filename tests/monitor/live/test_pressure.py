@@ -3,10 +3,12 @@
 import errno
 import os
 import threading
+from contextlib import closing
 
 import pytest
 
-from monitor.live import recorder, worker
+from monitor.live import condition, recorder, worker
+from monitor.lsl.discovery import StreamFinder
 from monitor.session.history import Status
 from monitor.session.session import Session
 from monitor.xdf import XdfWriter
@@ -17,6 +19,7 @@ from tests.support.live import (
     delivered,
     eeg,
     events,
+    found,
     raw_streams,
     trends,
     watching,
@@ -130,3 +133,30 @@ def test_the_duration_is_exact_across_a_gap_however_fast_samples_come(tmp_path):
         outlet.push(eeg(30), start=1100)
         assert live.finished.wait(60)
     assert trends(tmp_path).time_s.tolist() == list(range(1, 16))
+
+
+def test_a_stream_that_only_trickles_shows_no_old_number(tmp_path, monkeypatch):
+    monkeypatch.setattr(condition, "OVERDUE_S", 0.5)
+    with PlainOutlet() as outlet, watching(outlet, tmp_path) as live:
+        outlet.push(eeg(6))
+        wait_until(lambda: analysed_s(live) == 6)
+        wait_until(lambda: outlet.push(eeg(1)[:1]) or "overdue" in alarm_keys(live))
+        assert live.history.stale
+        wait_until(lambda: outlet.push(eeg(1)) or live.history.status == Status.LIVE)
+
+
+def test_an_amplifier_that_restarts_while_the_kernels_compile_is_recorded(tmp_path, monkeypatch):
+    outlets = [PlainOutlet()]
+
+    def restart(*_):
+        outlets[0].close()
+        outlets.append(PlainOutlet(name=outlets[0].name))
+        with closing(StreamFinder()) as finder:  # as long as the session's own search needs to see it
+            found(finder, outlets[0].name)
+
+    monkeypatch.setattr("monitor.session.session.warm_up", restart)
+    with watching(outlets[0].name, tmp_path) as live, outlets[1] as restarted:
+        wait_until(restarted.has_client)
+        restarted.push(eeg(5))
+        wait_until(lambda: analysed_s(live) == 5)
+    assert_recorded(raw_streams(tmp_path)[0], restarted)
