@@ -16,7 +16,8 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 
 bench: .venv/installed-dev qt-libraries
-	$(BIN)/python -m benchmarks.speed $(ARGS)
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.live_load --only receiving --seconds 20
 
 qt-libraries:
 	@sh scripts/system_packages.sh qt

@@ -64,7 +64,8 @@ class ShiftFinder:
     def _consider(self, time_s: Floats, trend: Floats) -> None:
         settings, frie = self._settings, self._frie
         hz = np.ascontiguousarray(trend[0])
-        levels = np.median(hz[len(hz) % _LEVEL_VALUES :].reshape(-1, _LEVEL_VALUES), axis=1)
+        ordered = np.sort(hz[len(hz) % _LEVEL_VALUES :].reshape(-1, _LEVEL_VALUES))
+        levels = (ordered[:, _LEVEL_VALUES // 2 - 1] + ordered[:, _LEVEL_VALUES // 2]) / 2  # np.median is far slower
         if levels.max() < settings.least_ratio * levels.min():
             return
         low = np.array([frie.low_hz, frie.low_hz, time_s[0], math.log(settings.slowest_per_s)])
