@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 
-import pyqtgraph as pg
 from PyQt6.QtGui import QColor, QFont, QPalette
 from PyQt6.QtWidgets import QWidget
 
@@ -145,17 +144,3 @@ def style_window(window: QWidget, theme: Theme) -> None:
         QScrollBar::add-line, QScrollBar::sub-line, QScrollBar::add-page, QScrollBar::sub-page {{
             background: none; height: 0; }}
     """)
-
-
-def style_plot(plot: pg.PlotItem, theme: Theme) -> None:
-    """Quiet axes, and none of pyqtgraph's own menus, buttons or dragging."""
-    plot.setMenuEnabled(False)
-    plot.hideButtons()
-    plot.setMouseEnabled(False, False)
-    for side in ("left", "bottom", "right", "top"):
-        axis = plot.getAxis(side)
-        axis.setPen(theme.grid)
-        axis.setTextPen(theme.muted)
-        axis.setTickFont(theme.font(11))
-        axis.label.setFont(theme.font(12))
-        axis.enableAutoSIPrefix(False)

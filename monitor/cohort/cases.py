@@ -50,8 +50,7 @@ def plan_cases(files: Sequence[Path], out: Path, settings: Settings, overwrite: 
 def run_case(case: Case) -> Outcome:
     """Never raises, so that one bad file cannot stop the rest. Safe to run again after a crash at any point."""
     try:
-        finished = None if case.overwrite else _earlier_run_finished(case)
-        if finished:
+        if not case.overwrite and _earlier_run_finished(case):
             return Outcome(case, skipped=True)
         recording = open_recording(case.file, case.settings.input)
         analyze_recording(recording, case.settings, case.folder, overwrite=True)
