@@ -39,6 +39,7 @@ class Artefact(IntFlag):
     MAINS = 64
     MUSCLE = 128
     AMPLITUDE = 256
+    NOISY = 512
 
 
 class State(StrEnum):
