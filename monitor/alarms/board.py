@@ -1,5 +1,6 @@
 """The alarms of one session."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -15,6 +16,8 @@ EMERGENCE = "emergence"
 STREAM_LOST = "stream_lost"
 _MONITORING_FAULTS = (STREAM_LOST, "disk", "recording", "analysis")
 _TECHNICAL_PRIORITIES = dict.fromkeys(_MONITORING_FAULTS, Priority.HIGH) | {"behind": Priority.LOW}
+
+logger = logging.getLogger(__name__)
 
 
 class AlarmBoard:
@@ -53,15 +56,16 @@ class AlarmBoard:
                     self._raise(condition.key, condition.text, condition.priority, condition.technical)
         return raised
 
-    def set_technical(self, key: str, text: str | None) -> None:
+    def set_technical(self, key: str, text: str | None, priority: Priority | None = None) -> None:
         """Raise or reword a fault of the equipment; None ends it. Rewording keeps its acknowledgement."""
         with self._lock:
             if text is None:
-                self._alarms.pop(key, None)
+                if ended := self._alarms.pop(key, None):
+                    logger.warning("Technical alarm over: %s", ended.text)
             elif key in self._alarms:
                 self._alarms[key] = replace(self._alarms[key], text=printable(text))
             else:
-                self._raise(key, text, _TECHNICAL_PRIORITIES.get(key, Priority.MEDIUM), technical=True)
+                self._raise(key, text, priority or _TECHNICAL_PRIORITIES.get(key, Priority.MEDIUM), technical=True)
 
     def active(self) -> tuple[Alarm, ...]:
         """Most urgent first."""
@@ -96,6 +100,8 @@ class AlarmBoard:
 
     def _raise(self, key: str, text: str, priority: Priority, technical: bool) -> None:
         self._alarms[key] = Alarm(key, printable(text), priority, technical, since_s=self._time_s)
+        if technical:
+            logger.warning("Technical alarm, %s, at %s: %s", priority.name.lower(), clock_time(self._time_s), text)
 
     def _follow_emergence(self, event: Event) -> None:
         if event.kind == EMERGENCE:
