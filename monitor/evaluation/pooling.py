@@ -11,6 +11,8 @@ from monitor.evaluation.concordance import count_pairs
 from monitor.evaluation.scoring import CaseScore
 
 TAILS = (0.025, 0.975)
+_ROUNDING = 1e-10
+"""A variance under this share of the mean square is rounding error: the values are constant, and have no r."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Figure:
 
 
 def pool(cases: Sequence[CaseScore], resamples: int = 2000) -> dict[str, Figure]:
-    """`caught`, `median_lead_s`, `false_alerts_per_h`, `auc`, `pk`, `coverage`, `shifts_per_h` and `with_shift`.
+    """The figures of the alert, the score, the shifts, the state and the depth index, by their keys in the JSON.
 
     One patient, or no resamples, gives no intervals. The draws are seeded, so the result repeats.
     """
@@ -49,7 +51,50 @@ def pool(cases: Sequence[CaseScore], resamples: int = 2000) -> dict[str, Figure]
         "coverage": _ratio(weights, [np.isfinite(score).sum() for score in judged], [len(score) for score in judged]),
         "shifts_per_h": _rate(weights, [len(case.stray_shifts_s) for case in cases], hours),
         "with_shift": _share(weights, [sum(one.has_shift for one in case.outcomes) for case in cases], wakings),
+        **_state_figures(weights, cases),
+        **_index_figures(weights, cases),
     }
+
+
+def _state_figures(weights: Floats, cases: Sequence[CaseScore]) -> dict[str, Figure]:
+    scores = [case.state_score for case in cases]
+    awake_s, asleep_s = [one.awake_s for one in scores], [one.asleep_s for one in scores]
+    silent, wakings = sum(len(one.silent_wakings_s) for one in scores), sum(len(one.wakings_s) for one in scores)
+    return {
+        "awake_shown_asleep": _ratio(weights, [one.awake_shown_asleep_s for one in scores], awake_s),
+        "awake_shown_awake": _ratio(weights, [one.awake_shown_awake_s for one in scores], awake_s),
+        "asleep_shown_awake": _ratio(weights, [one.asleep_shown_awake_s for one in scores], asleep_s),
+        "silent_wakings": Figure(
+            silent if any(case.states for case in cases) else np.nan, count=silent, out_of=wakings
+        ),
+    }
+
+
+def _index_figures(weights: Floats, cases: Sequence[CaseScore]) -> dict[str, Figure]:
+    readings = [_index_readings(case) for case in cases]
+    pairs = [both[:, np.isfinite(both[0])] for both in readings]
+    n_pairs = [both.shape[1] for both in pairs]
+    return {
+        "index_error": _ratio(weights, [np.abs(ours - theirs).sum() for ours, theirs in pairs], n_pairs),
+        "index_r": _figure(_correlations(weights, pairs)),
+        "index_coverage": _ratio(weights, n_pairs, [both.shape[1] for both in readings]),
+    }
+
+
+def _index_readings(case: CaseScore) -> Floats:
+    """Two rows, our index and the reference's, in the seconds where that has a reading. Empty if either is absent."""
+    if case.depth is None or case.reference.index is None:
+        return np.empty((2, 0))
+    return np.array([case.depth, case.level])[:, np.isfinite(case.level)]
+
+
+def _correlations(weights: Floats, pairs: Sequence[Floats]) -> Floats:
+    """Pearson's r over all patients' pairs, for each row of weights on the patients."""
+    sums = np.array([[len(x), x.sum(), y.sum(), x @ x, y @ y, x @ y] for x, y in pairs])
+    n, x, y, xx, yy, xy = (weights @ sums).T
+    spread_x, spread_y = n * xx - x**2, n * yy - y**2
+    varies = (spread_x > _ROUNDING * n * xx) & (spread_y > _ROUNDING * n * yy)
+    return np.asarray((n * xy - x * y) / np.sqrt(np.where(varies, spread_x * spread_y, np.nan)))
 
 
 def _figure(estimates: Floats, count: float = np.nan, out_of: float = np.nan) -> Figure:

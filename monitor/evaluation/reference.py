@@ -6,6 +6,9 @@ import numpy as np
 
 from dsp.arrays import Floats, Mask
 
+STAYS_AWAKE_S = 60.0
+"""An index trails the EEG, so it still reads awake for up to this long in a patient who is going under."""
+
 
 @dataclass(frozen=True)
 class Rules:
@@ -85,6 +88,25 @@ class Reference:
             is_last = waking.awake_s == last_s
             awake |= (time_s >= waking.awake_s) & (is_last | (time_s <= waking.awake_s + rules.after_s))
         return awake
+
+    def clearly_awake(self, time_s: Floats, rules: Rules) -> Mask:
+        """The awake seconds after which an index stays awake for `STAYS_AWAKE_S`, as far as its readings go."""
+        awake = self.awake(time_s, rules)
+        if self.index is not None:
+            lower_s = np.append(self.index.time_s[self.index.values < rules.awake_index], np.inf)
+            awake &= lower_s[np.searchsorted(lower_s, time_s)] > time_s + STAYS_AWAKE_S
+        return awake
+
+    def clearly_asleep(self, time_s: Floats, rules: Rules) -> Mask:
+        """The asleep seconds away from any waking, partial ones too: near one, the EEG may rightly lead an index."""
+        asleep = self.asleep(time_s, rules)
+        if self.index is not None:
+            for episode in self.episodes:
+                if np.isfinite(episode.first_sign_s):
+                    awake_s = np.inf if episode.awake_s is None else episode.awake_s
+                    start_s, end_s = Waking(episode.first_sign_s, awake_s).window_s(rules)
+                    asleep &= (time_s < start_s) | (time_s > end_s)
+        return asleep
 
     def is_false(self, alert_s: float, rules: Rules) -> bool:
         if self.index is None:

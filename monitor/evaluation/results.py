@@ -7,18 +7,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from matplotlib.figure import Figure as Picture
-
 from dsp.errors import InputError
 from dsp.frames import Column
+from monitor.evaluation.picture import draw_case
 from monitor.evaluation.pooling import Figure, pool
 from monitor.evaluation.reference import Rules
 from monitor.evaluation.scoring import CaseScore
 from monitor.folder.files import number_cells, replace_file, text_cell
 from monitor.folder.summary import plain
 from monitor.report import plotting
-from monitor.text import printable
 from monitor.version import __version__
 from monitor.wording import DASHES, number
 
@@ -32,6 +29,22 @@ _LINES = {  # label, factor, decimals, unit, and how the two counts read
     "coverage": ("Coverage", 100, 1, "%", ""),
     "shifts_per_h": ("Stray shifts an hour", 1, 2, "", "{:.0f} in {:.1f} h"),
     "with_shift": ("Emergences with a shift", 100, 0, "%", "{:.0f} of {:.0f}"),
+    "awake_shown_asleep": ("Awake shown asleep", 100, 1, "%", "{:.0f} of {:.0f} s"),
+    "awake_shown_awake": ("Awake shown awake", 100, 1, "%", "{:.0f} of {:.0f} s"),
+    "asleep_shown_awake": ("Asleep shown awake", 100, 1, "%", "{:.0f} of {:.0f} s"),
+    "silent_wakings": ("Silent wakings", 1, 0, "", "{:.0f} of {:.0f}"),
+    "index_error": ("Depth index, mean error", 1, 1, "", ""),
+    "index_r": ("Depth index, r", 1, 3, "", ""),
+    "index_coverage": ("Depth index, coverage", 100, 1, "%", ""),
+}
+_STATE_HEADINGS = {  # of the second table of cases, in two lines each
+    "awake_shown_asleep": ("Awake shown", "asleep"),
+    "awake_shown_awake": ("Awake shown", "awake"),
+    "asleep_shown_awake": ("Asleep shown", "awake"),
+    "silent_wakings": ("Silent", "wakings"),
+    "index_error": ("Index", "error"),
+    "index_r": ("Index", "r"),
+    "index_coverage": ("Index", "coverage"),
 }
 
 
@@ -60,18 +73,26 @@ class Evaluation:
             )
             yield layout.format(row["case"], caught, *numbers, number(100 * row["coverage"], 0, "%"))
         yield ""
+        layout = f"{{:<{width}}}  {{:>11}}  {{:>11}}  {{:>12}}  {{:>7}}  {{:>5}}  {{:>6}}  {{:>8}}"
+        for first, *headings in zip(("", "Case"), *_STATE_HEADINGS.values(), strict=True):
+            yield layout.format(first, *headings)
+        for row in self.rows:
+            yield layout.format(row["case"], *(_in_words(key, row[key]) for key in _STATE_HEADINGS))
+        yield ""
         yield f"{f'{len(self.cases)} in all':<24}{'Value':>8}   95 % interval"
         for key, (label, factor, decimals, unit, counts) in _LINES.items():
             figure = self.figures[key]
             low, high = number(factor * figure.low, decimals), number(factor * figure.high, decimals, unit)
             interval = f"{low} to {high}" if math.isfinite(figure.low) else DASHES
-            value = number(factor * figure.value, decimals, unit)
-            yield f"{label:<24}{value:>8}   {interval:<18}{counts.format(figure.count, figure.out_of)}".rstrip()
+            sides = counts.format(figure.count, figure.out_of) if math.isfinite(figure.value) else ""
+            yield f"{label:<24}{_in_words(key, figure.value):>8}   {interval:<18}{sides}".rstrip()
         yield f"AUC, Pk and coverage are of {self.column.name}. Hours are hours under anaesthesia."
 
     def as_json(self) -> str:
         cases = [
-            row | {"alerts_s": case.alerts_s, "false_alerts_s": case.false_alerts_s, "leads_s": case.leads_s}
+            row
+            | {"alerts_s": case.alerts_s, "false_alerts_s": case.false_alerts_s, "leads_s": case.leads_s}
+            | {"silent_wakings_s": case.state_score.silent_wakings_s}
             for row, case in zip(self.rows, self.cases, strict=True)
         ]
         content = {"version": __version__, "column": self.column.name, "rules": self.rules, "figures": self.figures}
@@ -85,46 +106,15 @@ class Evaluation:
             replace_file(out / JSON_NAME, [self.as_json(), "\n"])
             for done, case in enumerate(self.cases, 1):
                 with plotting.styled():
-                    (out / f"{case.name}.png").write_bytes(plotting.png(self._plot(case)))
+                    (out / f"{case.name}.png").write_bytes(plotting.png(draw_case(case, self.column, self.rules)))
                 progress(done)
         except OSError as error:
             raise InputError(f"{out} cannot be written: {error.strerror}. Give another folder to --out.") from None
 
-    def _plot(self, case: CaseScore) -> Picture:
-        index, rules = case.reference.index, self.rules
-        picture = Picture((plotting.WIDTH_IN, 2.6 if index is None else 4.0), layout="constrained")
-        panels = picture.subplots(1 if index is None else 2, sharex=True, squeeze=False)[:, 0]
-        plotting.draw_trend(panels[0], case.score, plotting.INK)
-        panels[0].set_ylabel(plotting.title_of(self.column))
-        if self.column.name == "emergence_score":
-            panels[0].set_ylim(-0.04, 1.04)
-        if index is not None:
-            panels[1].plot(index.time_s, index.values, color=plotting.BLUE)
-            panels[1].set_ylabel("Reference index")
-            for level in (rules.asleep_index, rules.awake_index):
-                panels[1].axhline(level, color=plotting.GREY, linewidth=0.6, linestyle=":")
-        true_alerts_s = [alert for alert in case.alerts_s if alert not in case.false_alerts_s]
-        windows = [(start, end - start) for start, end in (one.waking.window_s(rules) for one in case.outcomes)]
-        for axes in panels:
-            across = axes.get_xaxis_transform()
-            axes.broken_barh(windows, (0, 1), color=plotting.GREEN, alpha=0.15, transform=across, label="hit window")
-            for times_s, colour, style, label in (
-                ([one.waking.awake_s for one in case.outcomes], plotting.GREEN, ":", "waking"),
-                (true_alerts_s, plotting.RED, "-", "alert"),
-                (case.false_alerts_s, plotting.PINK, "--", "false alert"),
-            ):
-                axes.vlines(
-                    times_s, 0, 1, colors=colour, linestyles=style, linewidth=1.2, transform=across, label=label
-                )
-        tops, across = np.full(len(case.shifts_s), 0.96), panels[0].get_xaxis_transform()
-        panels[0].plot(case.shifts_s, tops, "v", color=plotting.ORANGE, transform=across, label="shift")
-        picture.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
-        outcomes = ["missed" if one.lead_s is None else f"caught, lead {one.lead_s:.0f} s" for one in case.outcomes]
-        verdict = "; ".join([*outcomes[:3], f"false alerts: {len(case.false_alerts_s)}"])
-        panels[0].set_title(f"{printable(case.name)}: {verdict}")
-        plotting.time_axis(panels[-1], 0, len(case.score))
-        panels[-1].set_xlabel(plotting.time_label(len(case.score)))
-        return picture
+
+def _in_words(key: str, value: float) -> str:
+    _, factor, decimals, unit, _ = _LINES[key]
+    return number(factor * value, decimals, unit)
 
 
 def _row(case: CaseScore) -> dict[str, Any]:
@@ -142,4 +132,5 @@ def _row(case: CaseScore) -> dict[str, Any]:
         "shifts": len(case.shifts_s),
         "stray_shifts": len(case.stray_shifts_s),
         "emergences_with_shift": sum(outcome.has_shift for outcome in case.outcomes),
+        **{key: figures[key].value for key in _STATE_HEADINGS},
     }

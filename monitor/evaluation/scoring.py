@@ -1,4 +1,4 @@
-"""One patient's alerts, shifts and score, judged by the reference."""
+"""One patient's alerts, shifts, score, states and depth index, judged by the reference."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Floats
+from dsp.frames import State
 from monitor.evaluation.reference import Reference, Rules, Waking
+from monitor.evaluation.states import StateScore, score_states
 
 
 class ShiftTimes(NamedTuple):
@@ -42,6 +44,11 @@ class CaseScore:
     shifts_s: tuple[float, ...]
     stray_shifts_s: tuple[float, ...]
     """The shifts that lead into no emergence."""
+    states: tuple[State | None, ...]
+    """In rows like those of `score`; empty where none were given."""
+    state_score: StateScore
+    depth: Floats | None
+    """Our depth index, in rows like those of `score`."""
 
     @property
     def asleep_h(self) -> float:
@@ -59,8 +66,17 @@ def score_case(
     alerts_s: Sequence[float],
     shifts: Sequence[ShiftTimes] = (),
     rules: Rules = Rules(),  # noqa: B008 (frozen)
+    *,
+    states: Sequence[State | None] | None = None,
+    depth: Floats | None = None,
 ) -> CaseScore:
-    """`score[i]` is the value at `time_s` i + 1. Only the seconds that it spans are counted."""
+    """Judge one case over the seconds that `score` spans.
+
+    Entry i of `score`, `states` and `depth` (the column `depth_index`) belongs to `time_s` i + 1.
+    """
+    if any(rows is not None and len(rows) != len(score) for rows in (states, depth)):
+        raise ValueError("The states and the depth index need one entry for each second of the score.")
+    shown = () if states is None else tuple(states)
     time_s = np.arange(1.0, len(score) + 1)
     awake = np.select([reference.awake(time_s, rules), reference.asleep(time_s, rules)], [1.0, 0.0], np.nan)
     false_alerts_s = tuple(alert for alert in alerts_s if reference.is_false(alert, rules))
@@ -83,4 +99,7 @@ def score_case(
         false_alerts_s=false_alerts_s,
         shifts_s=tuple(shift.raised_s for shift in shifts),
         stray_shifts_s=tuple(shift.raised_s for shift in shifts if shift not in leading),
+        states=shown,
+        state_score=score_states(shown, alerts_s, reference, rules),
+        depth=None if depth is None else np.asarray(depth, float),
     )

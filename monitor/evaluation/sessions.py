@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dsp.emergence.columns import DEPTH_INDEX
 from dsp.errors import InputError
 from dsp.frames import Column
 from monitor.evaluation.reference import Reference, Rules
@@ -63,4 +64,6 @@ def _score(name: str, history: History, reference: Reference, rules: Rules, colu
     fits = {shift.raised_s: ShiftTimes(shift.raised_s, shift.t0_s, shift.alert_s) for shift in history.shifts}
     shifts = [fits.get(event.time_s, ShiftTimes(event.time_s)) for event in history.events if event.kind == "shift"]
     alerts_s = [event.time_s for event in history.events if event.kind == "emergence"]
-    return score_case(name, reference, trends.values[column], alerts_s, shifts, rules)
+    states = None if history.state() is None else [history.state(time_s) for time_s in trends.time_s.tolist()]
+    depth = trends.values.get(DEPTH_INDEX)
+    return score_case(name, reference, trends.values[column], alerts_s, shifts, rules, states=states, depth=depth)

@@ -9,17 +9,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from dsp.frames import DSA_FREQUENCIES_HZ, Column, State
+from dsp.frames import DSA_FREQUENCIES_HZ, Column
 from dsp.shift.sigmoid import Shift
 from monitor.report import plotting
 from monitor.report.facts import marks, state_stretches
-from monitor.report.plotting import BLUE, GREEN, GREY, INK, ORANGE, PALE, PINK, RED, YELLOW, binned, draw_trend
+from monitor.report.plotting import BLUE, GREEN, GREY, INK, ORANGE, PALE, PINK, RED, STATE_COLOURS, binned, draw_trend
 from monitor.session.history import History
 
 CORE = {"frie_hz": BLUE, "acw0_s": GREEN, "alpha_hz": ORANGE, "lz": PINK}
 SIGNAL = {"suppression_pct": PINK, "emg_db": INK, "quality": INK}
 _SPANS = {"emergence_score": (0, 1), "quality": (0, 1), "suppression_pct": (0, 100)}
-_STATE_COLOURS = dict(zip(State, (BLUE, YELLOW, RED, PINK, PALE), strict=True))
 _NUMBERED_MARKS = 60
 _PANELS_A_PICTURE = 12
 
@@ -123,9 +122,9 @@ def _draw_column(axes: Axes, history: History, name: str, colour: str) -> None:
 def _draw_states(axes: Axes, history: History) -> None:
     stretches = state_stretches(history)
     for state, spans in stretches.items():
-        axes.broken_barh(spans, (-0.2, 0.13), facecolor=_STATE_COLOURS[state])
+        axes.broken_barh(spans, (-0.2, 0.13), facecolor=STATE_COLOURS[state])
     axes.set_ylim(-0.2, 1.04)
-    _legend(axes, [Patch(color=_STATE_COLOURS[state], label=state.value) for state in stretches])
+    _legend(axes, [Patch(color=STATE_COLOURS[state], label=state.value) for state in stretches])
 
 
 def _draw_frie(axes: Axes, history: History, shifts: Sequence[Shift], rows: slice = slice(0, None)) -> None:

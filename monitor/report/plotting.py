@@ -13,12 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from dsp.arrays import Floats
-from dsp.frames import Column
+from dsp.frames import Column, State
 from monitor.text import clock_time, printable
 
 # Okabe and Ito's hues, which stay distinct under colour blindness.
 BLUE, GREEN, ORANGE, PINK, RED, YELLOW = "#0072b2", "#00805d", "#c77c00", "#b4558c", "#d04a00", "#e8d42a"
 INK, GREY, PALE = "#1b2129", "#6b7684", "#d8dee6"
+STATE_COLOURS = dict(zip(State, (BLUE, YELLOW, RED, PINK, PALE), strict=True))
 WIDTH_IN = 7.4
 _POINTS = 1200
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14_400, 43_200, 86_400)

@@ -18,13 +18,17 @@ SCORES = [np.round(0.3 * (BIS > 80) + 0.7 * np.random.default_rng(seed).random(2
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    """The first patient is caught 60 s early, after a shift. The second has a stray shift, a false alert and a miss."""
+    """The first patient is caught 60 s early, after a shift. The second has a stray shift, a false alert and a miss.
+
+    Only the first has states, with a silent waking at 900 s, and a depth index, which reads 4 too high.
+    """
     study = tmp_path_factory.mktemp("study")
     shift = Shift(10, 18, 1600, 0.02, 1.8, 90, 1550, 1640, (1000, 1900), True, 50, raised_s=1900)
     column = Column("emergence_score", "Score $x$")
-    plant_session(
-        study / "runs/=case01", {column: SCORES[0]}, [Event(1741, "emergence"), Event(1900, "shift")], [shift]
-    )
+    states = {11: "anaesthetised", 900: "awake", 930: "anaesthetised", 1741: "emerging", 2071: "no reliable signal"}
+    events = [Event(1741, "emergence"), Event(1900, "shift"), *(Event(t, "state", text) for t, text in states.items())]
+    trends = {column: SCORES[0], Column("depth_index"): np.where(TIME_S > 21, BIS + 4, np.nan)}
+    plant_session(study / "runs/=case01", trends, events, [shift])
     plant_session(study / "runs/case02", {column: SCORES[1]}, [Event(500, "shift"), Event(600, "emergence")])
     (study / "times.csv").write_text("case,awake_s\n1,1801\n2,1801\n3,99\n")
     for name in ("case01", "case02"):
@@ -39,15 +43,20 @@ def test_sessions_are_scored_into_files_and_plots(study, tmp_path):
     assert result.exit_code == 0
     assert "times.csv has cases with no session here: 3." in result.stderr
     assert "Emergences caught 50 % 0 to 100 % 1 of 2" in " ".join(result.stdout.split())
+    assert "=case01 0.0 % 90.0 % 2.0 % 1 4.0 1.000 99.0 % case02" + 7 * " --" in " ".join(result.stdout.split())
     figures = json.loads((tmp_path / "evaluation.json").read_text())["figures"]
     auc = roc_auc_score(np.tile(BIS, 2) > 80, np.concatenate(SCORES))
     assert {name: figure["value"] for name, figure in figures.items()} == pytest.approx(
         {"caught": 0.5, "median_lead_s": 60, "false_alerts_per_h": 1, "auc": auc, "pk": auc}
         | {"coverage": 1, "shifts_per_h": 1, "with_shift": 0.5}
+        | {"awake_shown_asleep": 0, "awake_shown_awake": 0.9, "asleep_shown_awake": 0.02, "silent_wakings": 1}
+        | {"index_error": 4, "index_r": 1, "index_coverage": 0.99}
     )
     cases = pd.read_csv(tmp_path / "cases.csv")
     assert cases[["case", "hits", "false_alerts"]].to_numpy().tolist() == [["'=case01", 1, 0], ["case02", 0, 1]]
-    assert imread(tmp_path / "case02.png").std() > 0.1
+    np.testing.assert_array_equal(cases[["silent_wakings", "index_error"]], [[1, 4], [np.nan, np.nan]])
+    with_states, without = (imread(tmp_path / f"{name}.png") for name in ("=case01", "case02"))
+    assert (without.std() > 0.1, len(with_states) > len(without)) == (True, True)
     again = invoke(*arguments)
     assert (again.exit_code, "--overwrite" in again.stderr) == (2, True)
 
@@ -57,6 +66,7 @@ def test_one_session_needs_only_a_time(study, tmp_path):
     result = invoke("evaluate", study / "runs/=case01", "--times", tmp_path / "woke.csv", "--json", "--before", 30)
     [case] = json.loads(result.stdout)["cases"]
     assert (case["hits"], case["lead_s"], case["false_alerts_s"]) == (0, None, [1741])
+    assert (case["silent_wakings_s"], case["index_error"]) == ([900], None)
 
 
 @pytest.mark.parametrize(
