@@ -28,7 +28,7 @@ class Limits(NamedTuple):
     muscle_rise: float
 
 
-MISSING, FLAT, LOOSE, CLIPPING, CAUTERY, MOVEMENT, MAINS, MUSCLE, AMPLITUDE = (int(flag) for flag in Artefact)
+MISSING, FLAT, LOOSE, CLIPPING, CAUTERY, MOVEMENT, MAINS, MUSCLE, AMPLITUDE, NOISY = (int(flag) for flag in Artefact)
 REJECTED = 1 << 16
 """Set beside the flags where they rule the second out."""
 
