@@ -38,7 +38,9 @@ class Scenario:
 SCENARIOS = {
     "emergence": Scenario(600.0, 8, courses.emergence),
     "abrupt-emergence": Scenario(600.0, 8, courses.abrupt_emergence),
+    "second-waking": Scenario(600.0, 8, courses.second_waking),
     "awake": Scenario(300.0, 19, courses.awake),
+    "blinking": Scenario(480.0, 8, courses.blinking),
     "induction": Scenario(420.0, 8, courses.induction),
     "burst-suppression": Scenario(300.0, 8, courses.burst_suppression),
     "surgery": Scenario(1800.0, 8, courses.surgery),

@@ -10,6 +10,7 @@ from scipy.special import expit
 
 from dsp.arrays import Floats
 from stream_sim.parts import Cue
+from stream_sim.scenarios.eyes import Blink, Glance
 from stream_sim.scenarios.jansen_rit import ANAESTHETIC_DRIVE
 
 
@@ -34,7 +35,10 @@ WOKEN = State(0.0, rhythm=4.6, slow=5.6, theta=1.0, background=6.0, posterior_al
 STARTLED = ANAESTHETISED._replace(rhythm=0.0, slow=4.5, theta=1.0, background=7.0, posterior_alpha=2.0, muscle=8.0)
 EYES_OPEN = WOKEN._replace(rhythm=2.5, slow=4.0, posterior_alpha=3.0)
 EYES_CLOSED = EYES_OPEN._replace(posterior_alpha=18.0, muscle=5.0)
+RELAXED = EYES_OPEN._replace(rhythm=1.0, background=5.0, muscle=2.0)
 
+_ASLEEP_AGAIN_S = 50.0
+"""Between the markers around a second anaesthesia. The passages' tails add about 10 s."""
 _TENTH_TO_NINE_TENTHS = 2 * math.log(9)
 
 
@@ -45,7 +49,7 @@ class Course:
     first: State
     passages: list[tuple[float, float, Floats]] = field(default_factory=list)
     suppressions: list[tuple[float, float]] = field(default_factory=list)
-    blinks_s: list[float] = field(default_factory=list)
+    eyes: list[Blink | Glance] = field(default_factory=list)
     cues: list[Cue] = field(default_factory=list)
 
     def pass_to(self, state: State, middle_s: float, length_s: float) -> None:
@@ -66,8 +70,26 @@ class Course:
 
 def _blink(course: Course, start_s: float, end_s: float, random: np.random.Generator) -> None:
     while (start_s := start_s + random.uniform(6, 18)) < end_s:
-        course.blinks_s.append(start_s)
+        course.eyes.append(Blink(start_s))
         course.mark(start_s, "blink", 0.4)
+
+
+def _blink_often(course: Course, end_s: float, random: np.random.Generator) -> None:
+    """About once a second, in flurries and pauses, 100 to 200 µV high at Fp1 and Fp2."""
+    start_s = 0.0
+    while (start_s := start_s + 0.4 + random.gamma(1.5, 0.4)) < end_s:
+        blink = Blink(start_s, height_uv=random.uniform(115, 225), stretch=random.uniform(0.65, 1.3))
+        course.eyes.append(blink)
+        course.mark(start_s, "blink", 0.4 * blink.stretch)
+
+
+def _look_around(course: Course, end_s: float, random: np.random.Generator) -> None:
+    """Every few seconds the gaze goes to a new point, so that its steps never add up to a drift."""
+    start_s, gaze_uv = 0.0, np.zeros(2)
+    while (start_s := start_s + random.uniform(1.5, 7)) < end_s:
+        before_uv, gaze_uv = gaze_uv, random.uniform((-60, -35), (60, 35))
+        course.eyes.append(Glance(start_s, *(gaze_uv - before_uv)))
+        course.mark(start_s, "eye movement")
 
 
 def _suppress(course: Course, start_s: float, end_s: float, random: np.random.Generator) -> None:
@@ -108,6 +130,25 @@ def abrupt_emergence(duration_s: float, random: np.random.Generator) -> Course:
     course = _starting(ANAESTHETISED, "anaesthetised")
     course.pass_to(STARTLED, 0.6 * duration_s, min(3.0, duration_s / 20))
     course.mark(0.6 * duration_s, "awake")
+    return course
+
+
+def second_waking(duration_s: float, random: np.random.Generator) -> Course:
+    """The passages are quick, and the second anaesthesia stays short however long the recording is."""
+    course = _starting(ANAESTHETISED, "anaesthetised")
+    passage_s, asleep_s = min(10.0, duration_s / 40), min(_ASLEEP_AGAIN_S, duration_s / 6)
+    _emerge(course, 0.4 * duration_s, passage_s)
+    _induce(course, 0.6 * duration_s, passage_s)
+    _emerge(course, 0.6 * duration_s + passage_s + asleep_s + 0.75 * passage_s, passage_s)
+    return course
+
+
+def blinking(duration_s: float, random: np.random.Generator) -> Course:
+    course = _starting(RELAXED, "awake")
+    _blink_often(course, duration_s / 2, random)
+    _look_around(course, duration_s / 2, random)
+    course.mark(duration_s / 2, "blinking stops")
+    _induce(course, 0.625 * duration_s, min(30.0, duration_s / 16))
     return course
 
 

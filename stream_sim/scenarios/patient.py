@@ -1,8 +1,9 @@
-"""A lifelike EEG: Jansen-Rit columns under the scalp, with slow waves, background, muscle and blinks."""
+"""A lifelike EEG: Jansen-Rit columns under the scalp, with slow waves, background, muscle and eyes."""
 
 import itertools
 from bisect import bisect
 from collections.abc import Iterator
+from operator import attrgetter
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from dsp.arrays import Floats
 from stream_sim import scalp
 from stream_sim.noise import Filter, Noise, band, pink, seeded
 from stream_sim.scenarios.courses import Course
+from stream_sim.scenarios.eyes import LONGEST_S
 from stream_sim.scenarios.jansen_rit import MODEL_RATE_HZ, Columns
 from stream_sim.scenarios.sampling import SETTLING_S
 
@@ -25,7 +27,6 @@ _RMS_MV_BY_DRIVE = ((0.0, 10.0, 20.0, 25.0, 28.0, 30.67), (0.39, 0.53, 0.63, 0.8
 _PACE_SD = 0.02
 _ALPHA_PLACES = ((-0.4, -0.9, 0.2), (0.4, -0.9, 0.2), (0.0, -0.6, 0.8))
 _N_SOURCES = 10
-_BLINK_UV = 110.0
 _SUPPRESSED_GAIN, _BURST_GAIN, _SWITCH_S = 0.04, 1.8, 0.08
 
 
@@ -55,7 +56,8 @@ def patient_blocks(course: Course, sites: Floats, seed: int) -> Iterator[Floats]
         + [mixing for name, (_, mixing) in parts.items() if name != "muscle"]
     )
     rhythm, tension = _Rhythm(seed), Noise(band(0, 0.4, rate_hz), 1, rate_hz, seeded(seed, "tension"))
-    blinks_s, blink_weights = course.blinks_s, _BLINK_UV * scalp.blink_weights(sites)
+    eyes = sorted(course.eyes, key=attrgetter("start_s"))
+    eyes_s = [movement.start_s for movement in eyes]
 
     for start_s in itertools.count(-SETTLING_S, _BLOCK_S):
         times_s = start_s + np.arange(_BLOCK_S * rate_hz) / rate_hz
@@ -64,8 +66,8 @@ def patient_blocks(course: Course, sites: Floats, seed: int) -> Iterator[Floats]
         muscle = sources.pop("muscle") * np.exp(0.2 * tension.take(len(times_s)))
         cortex = np.vstack([rhythm.run(state["drive"]) * state["rhythm"], *sources.values()])
         eeg = cortex_mixing @ (cortex * _cortical_gain(course.suppressions, times_s)) + parts["muscle"][1] @ muscle
-        for blink_s in blinks_s[bisect(blinks_s, start_s - 1) : bisect(blinks_s, start_s + _BLOCK_S)]:
-            eeg += np.outer(blink_weights, scalp.blink_shape(times_s - blink_s))
+        for movement in eyes[bisect(eyes_s, start_s - LONGEST_S) : bisect(eyes_s, start_s + _BLOCK_S)]:
+            eeg += movement.potential(sites, times_s)
         yield eeg
 
 

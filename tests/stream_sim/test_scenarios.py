@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.signal import welch
+from scipy.signal import find_peaks, welch
 
 from dsp.errors import InputError
 from monitor.channels import positions
@@ -71,6 +71,62 @@ def test_an_abrupt_emergence_loses_its_rhythm_within_seconds_and_gains_no_other(
     assert peak_hz(before) == pytest.approx(10, abs=0.5)
     assert band_power(after, 250, 9, 11).mean() < 0.1 * band_power(before, 250, 9, 11).mean()
     assert band_power(after, 250, 17, 20).mean() < 1.5 * band_power(after, 250, 13, 16).mean()
+
+
+def test_a_second_waking_follows_under_a_minute_of_anaesthesia_as_deep_as_the_first():
+    recording = make_scenario("second-waking", 2, duration_s=400)
+    samples, markers = samples_of(recording), markers_of(recording)
+    waking = ["anaesthetised", "emergence begins", "emergence midpoint", "awake"]
+    assert [marker.text for marker in markers] == [*waking, "induction", *waking]
+    stages = np.split(samples, [round(250 * marker.time) for marker in markers[1:]])
+    asleep, awake, asleep_again, awake_again = (stages[place] for place in (0, 3, 5, 8))
+    assert len(asleep_again) == 50 * 250
+    assert [peak_hz(stage) for stage in (asleep, awake, asleep_again, awake_again)] == pytest.approx(
+        [10, 18.6, 10, 18.6], abs=0.5
+    )
+    for band in ((1, 8), (8, 13), (30, 47)):
+        assert band_power(asleep_again, 250, *band) == pytest.approx(band_power(asleep, 250, *band), rel=0.3)
+        assert band_power(awake_again, 250, *band) == pytest.approx(band_power(awake, 250, *band), rel=0.3)
+
+
+@pytest.fixture(scope="module")
+def blinking():
+    """The samples at Fp1, Fp2, F7, F8 … Cz, and the places of each marker."""
+    recording, places = make_scenario("blinking", duration_s=240), {}
+    for marker in markers_of(recording):
+        places.setdefault(marker.text, []).append(round(250 * marker.time))
+    return samples_of(recording), {text: np.array(found) for text, found in places.items()}
+
+
+def test_blinks_are_frontal_irregular_about_one_a_second_and_where_they_are_marked(blinking):
+    samples, at = blinking
+    peaks = find_peaks(samples[: at["induction"][0], 0], prominence=70, wlen=150, distance=75)[0]
+    heights = samples[peaks] - samples[peaks - 35]
+    assert len(peaks) == pytest.approx(len(at["blink"]), abs=3)
+    assert np.mean([((peak - at["blink"] > 10) & (peak - at["blink"] < 45)).any() for peak in peaks]) > 0.97
+    assert peaks.max() < at["blinking stops"][0] + 45
+    intervals_s = np.diff(peaks) / 250
+    assert intervals_s.mean() == pytest.approx(1, abs=0.15)
+    assert intervals_s.std() > 0.3
+    assert np.percentile(heights[:, 0], (10, 90)) == pytest.approx((110, 190), abs=20)
+    assert np.median(heights[:, -1]) < 15
+
+
+def test_eye_movements_are_steps_of_opposite_sign_at_the_temples(blinking):
+    samples, at = blinking
+    alone = np.array([place for place in at["eye movement"] if np.abs(place - 30 - at["blink"]).min() > 60])
+    steps = samples[alone + 12] - samples[alone]
+    assert len(alone) >= 10
+    assert np.corrcoef(steps[:, 2], steps[:, 3])[0, 1] < -0.5
+    assert np.abs(steps[:, 2] - steps[:, 3]).mean() > 40
+
+
+def test_the_blinking_patient_has_little_muscle_and_is_then_induced(blinking):
+    samples, at = blinking
+    assert at["blinking stops"] < at["induction"] < at["anaesthetised"]
+    tense = samples_of(make_scenario("induction", duration_s=40))[:2500]
+    assert band_power(samples[: at["induction"][0], 0], 250, 30, 47) < 0.5 * band_power(tense[:, 0], 250, 30, 47)
+    assert peak_hz(samples[at["anaesthetised"][0] :]) == pytest.approx(10, abs=0.4)
 
 
 def test_closing_the_eyes_brings_alpha_at_the_back_and_blinks_are_at_the_front():

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _SCENARIOS = (
     "emergence: the rhythm rises from 10 to 18.6 Hz. abrupt-emergence: waking with no such shift. "
+    "second-waking: wakes, goes under for a minute, and wakes again. blinking: awake and blinking, then induced. "
     "awake, induction, burst-suppression. surgery: the whole course. jansen-rit: the bare model."
 )
 _FAULTS = (
