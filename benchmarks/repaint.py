@@ -26,6 +26,7 @@ from dsp.shift.sigmoid import Shift
 from gui.app import application, show_live
 from gui.trends.timespan import SPANS_S
 from gui.windows.live import LiveWindow
+from monitor.failures.guard import Guard
 from monitor.folder import layout
 from monitor.folder.files import AppendedArray, event_line
 from monitor.folder.reader import open_session
@@ -112,7 +113,7 @@ class Bedside:
 
     def __init__(self, folder: Path, alarms: Any) -> None:
         self.history, self.alarms, self.out = open_session(folder).history, alarms, folder
-        self.history.status = Status.LIVE
+        self.history.status, self.guard = Status.LIVE, Guard(alarms)
 
     def stop(self) -> None:
         pass

@@ -11,7 +11,6 @@ import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from types import TracebackType
 from typing import TYPE_CHECKING
 
 from dsp.errors import InputError
@@ -92,14 +91,15 @@ def run_window(
 ) -> None:
     """Show the window until it is closed, Ctrl-C is pressed or `until` holds.
 
-    If the window has a `refresh` method, that is called once more before the screenshot.
+    If the window has a `refresh` method, that is called once more before the screenshot. If it has a
+    `report_error` method, that is given the exceptions of its slots and paint events.
     """
     from PyQt6.QtCore import QEventLoop, QTimer
 
     application()
     is_over = until.is_set if isinstance(until, threading.Event) else until or (lambda: False)
     loop, timer = QEventLoop(), QTimer()
-    with _surviving_errors(), _noting_interrupts() as interrupts:
+    with _surviving_errors(getattr(window, "report_error", None)), _noting_interrupts() as interrupts:
 
         def poll() -> None:
             if interrupts or not window.isVisible() or is_over():
@@ -118,15 +118,14 @@ def run_window(
             window.close()
 
 
-def show_live(live: "LiveSession", *, screenshot: Path | None = None, note: str = "") -> None:
-    """Show a live session until it finishes or the window closes, which ends it."""
-    try:
-        application()
-        from gui.windows.live import LiveWindow
+def show_live(
+    live: "LiveSession", *, screenshot: Path | None = None, note: str = "", until: Callable[[], bool] | None = None
+) -> None:
+    """Show a live session until it finishes, or else `until` holds. Closing the window ends the session."""
+    application()
+    from gui.windows.live import LiveWindow
 
-        run_window(LiveWindow(live, note), screenshot, live.finished)
-    finally:
-        live.stop()
+    run_window(LiveWindow(live, note), screenshot, until or live.finished)
 
 
 def show_review(stored: "StoredSession", *, screenshot: Path | None = None) -> None:
@@ -157,18 +156,18 @@ def loading_quickly() -> Iterator[None]:
 
 
 @contextmanager
-def _surviving_errors() -> Iterator[None]:
+def _surviving_errors(report: Callable[[BaseException], None] | None) -> Iterator[None]:
     """PyQt aborts the process on an exception in a slot or a paint event, unless a hook takes it."""
     seen: set[str] = set()
 
-    def print_once(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
-        place = "".join(traceback.format_tb(trace))
+    def print_once(error: BaseException) -> None:
+        place = "".join(traceback.format_tb(error.__traceback__))
         if place not in seen:
             seen.add(place)
-            print("Warning: the window met an error. Any recording goes on.", file=sys.stderr)
-            traceback.print_exception(kind, error, trace)
+            print("Warning: the window met an error.", file=sys.stderr)
+            traceback.print_exception(error)
 
-    previous, sys.excepthook = sys.excepthook, print_once
+    previous, sys.excepthook = sys.excepthook, lambda _kind, error, _trace: (report or print_once)(error)
     try:
         yield
     finally:

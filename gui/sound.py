@@ -63,9 +63,12 @@ class AlarmSound:
             self._priority, self._due = priority, -math.inf
         if priority and self._clock() >= self._due:
             self._due = self._clock() + TONES[priority].every_s
-            self.mute = not self._play(priority)
-            if self.mute:
-                QApplication.beep()
+            self.mute = True  # and stays so, if playing raises
+            try:
+                self.mute = not self._play(priority)
+            finally:
+                if self.mute:
+                    QApplication.beep()
 
     def close(self) -> None:
         self.update(None)

@@ -17,12 +17,25 @@ class Part(Protocol):
 
 
 def show_each(parts: Iterable[Part], scene: Scene) -> None:
-    """A fault in one part must not leave the others showing old values."""
+    """Give each part the scene. One that fails is hidden until it works again, so that no old value stays in view."""
     for part in parts:
         try:
             part.show_scene(scene)
         except Exception as error:
+            set_failed(part, True)
             sys.excepthook(type(error), error, error.__traceback__)
+        else:
+            set_failed(part, False)
+
+
+def set_failed(part: object, failed: bool) -> None:
+    """Hide a part that has failed, or show it again. It keeps its place, so that the others do not move."""
+    if isinstance(part, QWidget) and (failed or part.property("failed")):
+        policy = part.sizePolicy()
+        policy.setRetainSizeWhenHidden(failed)
+        part.setSizePolicy(policy)
+        part.setProperty("failed", failed)
+        part.setHidden(failed)
 
 
 class Page(QWidget):

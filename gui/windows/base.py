@@ -3,7 +3,8 @@
 import functools
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from gui.bedside.rows import NUMBERS_WIDTH, SPACING
 from gui.controls.commands import Commands, button, menu_button
 from gui.controls.footer import Footer
 from gui.controls.header import Clock, SourceCard
-from gui.drawing.page import Page, Part, show_each
+from gui.drawing.page import Page, Part, set_failed, show_each
 from gui.drawing.scene import Scene
 from gui.pages.eeg import EegPage
 from gui.pages.events import EventsPage
@@ -148,22 +149,20 @@ class MonitorWindow(QMainWindow):
 
     def tick(self) -> None:
         due = time.monotonic() - self._refreshed >= _LEAST_REFRESH_S
-        if self.axis_state() != self._handled or (due and self.changes() != self._shown):
+        with self._hiding_on_error():
+            changed = self.axis_state() != self._handled or (due and self.changes() != self._shown)
+        if changed:
             self.refresh()
         self.page.animate()
 
     def refresh(self) -> None:
-        self._shown, self._refreshed = self.changes(), time.monotonic()
-        try:
-            self.landmarks.catch_up(self.history.events)
-            scene = self.make_scene()
-        except Exception:
-            self.page.hide()  # its numbers would pass for the present ones
-            self.say("The display failed. Any recording goes on.")
-            raise
-        finally:
-            self._handled = self.axis_state()
-        self.page.show()
+        with self._hiding_on_error():
+            self._shown, self._refreshed = self.changes(), time.monotonic()
+            try:
+                self.landmarks.catch_up(self.history.events)
+                scene = self.make_scene()
+            finally:
+                self._handled = self.axis_state()
         show_each([*self.header_parts, self.page], scene)
         for title, action in self._page_actions.items():
             action.setChecked(self._pages.get(title) is self.page)
@@ -222,6 +221,18 @@ class MonitorWindow(QMainWindow):
     def closeEvent(self, event: QCloseEvent | None) -> None:
         self._timer.stop()
         self.history.wants_details = False
+
+    @contextmanager
+    def _hiding_on_error(self) -> Iterator[None]:
+        """With no new scene, the old numbers would pass for the present ones. The next scene brings all back."""
+        try:
+            yield
+        except Exception:
+            self._shown = None
+            for part in (*self.header_parts, self.page):
+                set_failed(part, True)
+            self.say("The display failed.")
+            raise
 
     def _back(self) -> None:
         if self.footer.asking:

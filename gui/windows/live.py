@@ -6,6 +6,7 @@ from time import monotonic
 from typing import TYPE_CHECKING
 
 from PyQt6.QtGui import QCloseEvent
+from PyQt6.QtWidgets import QWidget
 
 from gui.controls.commands import button
 from gui.controls.header import AlarmBanner
@@ -13,6 +14,8 @@ from gui.drawing.scene import Scene
 from gui.sound import AlarmSound
 from gui.trends.timespan import SPANS_S
 from gui.windows.base import MonitorWindow
+from gui.windows.notice import FailureNotice
+from monitor.failures import jobs
 from monitor.text import clock_time
 from monitor.wording import PRESET_MARKERS
 
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
     from monitor.live import LiveSession
 
 _SLACK_S = 5
+_REPAINT_S = 1.0
+"""While the display fails, all is painted this often. Else a part that never changes would not be tried again."""
 
 
 class LiveWindow(MonitorWindow):
@@ -29,6 +34,9 @@ class LiveWindow(MonitorWindow):
         self.sound = AlarmSound()
         self.banner = AlarmBanner(live.alarms)
         self.header_parts.append(self.banner)
+        self.notice = FailureNotice(self)
+        self._layout.insertWidget(0, self.notice)
+        self._repainted = -math.inf
 
         add = self.commands.add
         self._acknowledge = add("Acknowledge", live.alarms.acknowledge, "A", about="Silence the present alarms")
@@ -75,9 +83,24 @@ class LiveWindow(MonitorWindow):
         )
 
     def tick(self) -> None:
-        priority = self.live.alarms.sounding()
-        self.sound.update(priority.name if priority else None)
-        super().tick()
+        """Sound, notice and drawing are guarded apart, so that an alarm gets out by whichever still works."""
+        alarms, guard = self.live.alarms, self.live.guard
+        with guard.catching(jobs.SOUND):
+            priority = alarms.sounding()
+            self.sound.update(priority.name if priority else None)
+        with guard.catching(jobs.DISPLAY):
+            super().tick()
+        failing = guard.is_failing(jobs.DISPLAY)
+        self.notice.show_alarms(alarms.active() if failing else ())
+        if failing and monotonic() - self._repainted >= _REPAINT_S:
+            self._repainted = monotonic()
+            self._acknowledge.setEnabled(True)  # `refresh`, which would do that, may be what fails
+            for widget in self.findChildren(QWidget):
+                widget.update()
+
+    def report_error(self, error: BaseException) -> None:
+        """Take an exception from a slot or a paint event. No widget may change here: the next tick shows it."""
+        self.live.guard.report(jobs.DISPLAY, error)
 
     def refresh(self) -> None:
         super().refresh()

@@ -10,7 +10,8 @@ NOTES = "notes.csv"
 DSA = "dsa.npy"
 SUMMARY = "summary.json"
 RAW = "raw.xdf"
+LOG = "session.log"
 REPORT = "report.html"
-FILES = (SUMMARY, TRENDS, CHANNELS, EVENTS, CHANGE, NOTES, DSA, RAW, REPORT)
+FILES = (SUMMARY, TRENDS, CHANNELS, EVENTS, CHANGE, NOTES, DSA, RAW, LOG, REPORT)
 
 EVENT_HEADER = ("time_s", "duration_s", "kind", "text")

@@ -3,7 +3,8 @@
 scout ─inlets→ acquisition ─→ recorder → raw.xdf
                            └→ worker → Session → history, folder, listeners
 
-Each of the four is a thread, and none waits for the one after it.
+Each of the four is a thread, and none waits for the one after it. A fifth checks their pace and ends the session.
+All are guarded: see `monitor.failures`.
 """
 
 from monitor.live.session import LiveSession

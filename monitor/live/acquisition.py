@@ -2,23 +2,26 @@
 
 import math
 import time
+from collections.abc import Iterator
 
+from monitor.failures import jobs
+from monitor.failures.guard import Guard
 from monitor.live.condition import Condition
 from monitor.live.recorder import Recorder
 from monitor.live.scout import LOST_S, Scout
 from monitor.live.tracks import OwnMarks, Track
 from monitor.live.worker import Worker
-from monitor.source import Chunk
+from monitor.source import Chunk, Marker
 
 FIRST_SAMPLE_S = 5.0
 
 
 class Acquisition:
     def __init__(
-        self, scout: Scout, recorder: Recorder, worker: Worker, condition: Condition, duration_s: float
+        self, scout: Scout, recorder: Recorder, worker: Worker, condition: Condition, guard: Guard, duration_s: float
     ) -> None:
         self._scout, self._recorder, self._worker, self._condition = scout, recorder, worker, condition
-        self._duration_s = duration_s
+        self._guard, self._duration_s = guard, duration_s
         self._eeg = Track(scout.eeg, recorder)
         self._name = scout.eeg.found.name
         self._side: dict[int, Track] = {}
@@ -33,21 +36,26 @@ class Acquisition:
 
     @property
     def complete(self) -> bool:
-        """Whether the duration is reached. While the stream is lost, the wall clock counts."""
-        lost_s = time.monotonic() - self._received_at if self._lost else 0.0
+        """Whether the duration is reached. While the stream is lost or cannot be received, the wall clock counts."""
+        cut_off = self._lost or self._guard.is_failing(jobs.RECEIVING)
+        lost_s = time.monotonic() - self._received_at if cut_off else 0.0
         return self.n_samples >= self._most_samples or self._worker.time_s + lost_s >= self._duration_s
 
     def step(self, ending: bool = False) -> None:
-        """Take all that has arrived. Markers go first, so that they precede the samples that they fall in."""
+        """Take all that has arrived. Markers go first, so that they precede the samples that they fall in.
+
+        Each part is guarded by itself, so that a failing marker stream costs no EEG, nor failing EEG a marker.
+        """
         if self._scout.eeg is not self._eeg.source:
             self._switch()
         if not self._lost:
-            self._eeg.note_offset()
+            with self._guard.catching(jobs.MARKERS):  # clock offsets serve only to place markers
+                self._eeg.note_offset()
         self._take_side_streams(ending)
-        self._take_eeg()
+        with self._guard.catching(jobs.RECEIVING):
+            self._take_eeg()
         if self.n_samples or ending:
-            for marker in self.marks.take(self._eeg, self._stamp, self._received_at):
-                self._worker.feed(marker)
+            self._pass_on(self.marks.take(self._eeg, self._stamp, self._received_at))
         if self._eeg.clock_overdue and self.n_samples and not self._lost and not self._clock_warned:
             self._clock_warned = True
             self._worker.report(
@@ -82,7 +90,11 @@ class Acquisition:
                 if source.found.is_signal:
                     self._refuse_to_mix(source.difference(self._eeg.source))
             self._side[id(source)] = track
-            for marker in track.take(self._eeg, ending):
+            self._pass_on(track.take(self._eeg, ending))
+
+    def _pass_on(self, markers: Iterator[Marker]) -> None:
+        with self._guard.catching(jobs.MARKERS):
+            for marker in markers:
                 self._worker.feed(marker)
 
     def _switch(self) -> None:

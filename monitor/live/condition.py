@@ -5,17 +5,21 @@ import threading
 import time
 
 from monitor.alarms import AlarmBoard
+from monitor.failures import jobs
+from monitor.failures.guard import Guard
 from monitor.session.history import History, Status
 
 OVERDUE_S = 4.0
 """With no frame for this long, the last one is stale. The verdict on a step in the stamps takes about 2 s."""
+_VITAL_JOBS = (jobs.RECEIVING, jobs.ANALYSIS, jobs.SUPERVISING)
+"""While one of these fails, the latest values cannot be trusted to be the present ones."""
 
 
 class Condition:
     """For any thread. It acts at once, however far behind the analysis is."""
 
-    def __init__(self, history: History, alarms: AlarmBoard) -> None:
-        self._history, self._alarms = history, alarms
+    def __init__(self, history: History, alarms: AlarmBoard, guard: Guard) -> None:
+        self._history, self._alarms, self._guard = history, alarms, guard
         self._lock = threading.Lock()
         self._faults: set[str] = set()
         self._fresh = self._ended = False
@@ -28,15 +32,16 @@ class Condition:
 
     def check_overdue(self) -> None:
         """Samples that only trickle in, or an analysis that hangs, never count as lost, yet give no frames."""
-        overdue = time.monotonic() > self._frame_due_at and not self._faults & {"behind", "analysis"}
+        overdue = time.monotonic() > self._frame_due_at and "behind" not in self._faults and not self._broken
         self._set("overdue", "No new values: too few samples arrive, or the analysis hangs." if overdue else None)
 
     def set_behind(self, behind: bool) -> bool:
         """Whether that is news."""
         return self._set("behind", "The analysis is behind the stream. Recording goes on." if behind else None)
 
-    def set_broken(self, text: str) -> None:
-        self._set("analysis", text)
+    def note_failure(self) -> None:
+        with self._lock:
+            self._show()
 
     def set_recording_trouble(self, text: str | None) -> bool:
         """Whether that is news."""
@@ -54,6 +59,10 @@ class Condition:
             self._ended = True
             self._show()
 
+    @property
+    def _broken(self) -> bool:
+        return any(map(self._guard.is_failing, _VITAL_JOBS))
+
     def _set(self, key: str, text: str | None) -> bool:
         with self._lock:
             news = (key in self._faults) != (text is not None)
@@ -66,7 +75,7 @@ class Condition:
     def _show(self) -> None:
         if "stream_lost" in self._faults:
             status = Status.LOST  # even at the end, so that the last numbers do not return
-        elif self._faults & {"analysis", "overdue"}:
+        elif self._broken or "overdue" in self._faults:
             status = Status.WAITING
         elif self._ended:
             status = Status.ENDED

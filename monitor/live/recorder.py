@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Floats
+from monitor.failures import jobs
+from monitor.failures.guard import Guard, GuardedThread
 from monitor.live.backlog import Backlog
 from monitor.xdf import XdfWriter
 
@@ -47,20 +49,22 @@ _Entry = _Header | _Samples | _Offset
 
 
 class Recorder:
-    """Keeps the order of the calls. `on_trouble` gets a sentence when writing fails, and None once it works again."""
+    """Keeps the order of the calls. `on_trouble` gets a sentence when the disk fails, and None once it works again."""
 
-    def __init__(self, path: Path, on_trouble: Callable[[str | None], None]) -> None:
+    def __init__(self, path: Path, on_trouble: Callable[[str | None], None], guard: Guard) -> None:
         self._writer = XdfWriter(path)
-        self._on_trouble = on_trouble
+        self._on_trouble, self._guard = on_trouble, guard
         self._backlog: Backlog[_Entry] = Backlog(BACKLOG_BYTES)
         self._numbers, self._ids = count(), dict[int, int]()
         self._refused = 0
         self._failed_at: float | None = None
         self.whole = True
-        """False once a sample is known to be missing from the file."""
+        """Once closed: False if the disk has cost the file a sample."""
         self._closing = threading.Event()
-        jobs = self._keep_writing, self._keep_safe
-        self._threads = [threading.Thread(target=job, name="recorder", daemon=True) for job in jobs]
+        self._threads = (
+            GuardedThread(guard, jobs.RECORDING, self._keep_writing, self._close_file),
+            GuardedThread(guard, jobs.RECORDING, self._keep_safe),
+        )
         for thread in self._threads:
             thread.start()
 
@@ -83,11 +87,14 @@ class Recorder:
     def close(self) -> None:
         self._closing.set()
         for thread in self._threads:
-            thread.join()
-        whole, self.whole = not self.dropped_samples, False
-        with self._guarded():
+            thread.finish(progress=self._backlog.__len__)
+
+    def _close_file(self) -> None:
+        self.whole = not self.dropped_samples
+        try:
             self._writer.close()
-            self.whole = whole
+        except OSError:
+            self.whole = False
 
     def _keep_writing(self) -> None:
         while True:
@@ -113,7 +120,8 @@ class Recorder:
                 values = np.concatenate([chunk.values for chunk in chunks])
                 run = [_Samples(stream, values, np.concatenate([chunk.stamps for chunk in chunks]))]
             for entry in run:
-                with self._guarded():
+                # Each by itself: a stream that cannot be written must not take the others' samples with it.
+                with self._guard.catching(jobs.RECORDING), self._noting_disk_errors():
                     self._write_one(entry)
 
     def _write_one(self, entry: _Entry) -> None:
@@ -126,21 +134,18 @@ class Recorder:
 
     def _keep_safe(self) -> None:
         while not self._closing.wait(SYNC_EVERY_S):
-            with self._guarded():
+            with self._noting_disk_errors():
                 self._writer.sync()
                 if self._failed_at is not None and time.monotonic() - self._failed_at > _MENDED_S:
                     self._failed_at = None
                     self._on_trouble(None)
 
     @contextmanager
-    def _guarded(self) -> Iterator[None]:
+    def _noting_disk_errors(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:  # the writer keeps the chunk, and writes it once it can
             self._fail((error.strerror or str(error)).lower())
-        except Exception as error:
-            self._refused += 1
-            self._fail(repr(error))
 
     def _fail(self, cause: str) -> None:
         self._failed_at = time.monotonic()

@@ -8,6 +8,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from dsp.errors import InputError
+from monitor.failures import jobs
+from monitor.failures.guard import Guard, GuardedThread
 from monitor.lsl.choosing import is_marker_stream_for
 from monitor.lsl.discovery import FoundStream, StreamFinder
 from monitor.lsl.inlet import Inlet, UnreachableError
@@ -63,25 +65,31 @@ class Source:
 class Scout:
     """Connecting and closing can take seconds, so they happen here. Acquisition only reads `eeg` and `side`."""
 
-    def __init__(self, finder: StreamFinder, eeg: Source, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, finder: StreamFinder, eeg: Source, earlier: list[FoundStream], warn: Callable[[str], None], guard: Guard
+    ) -> None:
+        """`earlier` are the streams that ran when `eeg` was chosen. None of them can be its successor."""
         self.eeg = eeg
         self.side: tuple[Source, ...] = ()
         """Marker streams, and returns of the EEG that differ from it."""
-        self._finder, self._warn = finder, warn
+        self._finder, self._warn, self._guard = finder, warn, guard
         self._first = eeg.found
         self._successors: dict[str, Source] = {}
         self._doubted_ticks = 0
         self._unseen_ticks: dict[str, int] = {}
         self._not_before: dict[str, float] = {}
-        self._first_seen = {stream.uid: -math.inf for stream in finder.streams() if self._is_namesake(stream)}
+        self._first_seen = {stream.uid: -math.inf for stream in earlier if self._is_namesake(stream)}
         self._bystanders = set(self._first_seen) - {eeg.found.uid}
         self._closing = threading.Event()
-        self._closers: list[threading.Thread] = []
-        self._thread = threading.Thread(target=self._run, name="scout")
+        self._closers: list[GuardedThread] = []
+        self._thread = GuardedThread(guard, jobs.RECONNECTING, self._run)
 
     def start(self) -> None:
         """Markers first: a sender that waits for its client starts as soon as the EEG is opened."""
-        self._join_markers(self._finder.streams())
+        if self._thread.ident is not None:  # receiving has failed, and starts again
+            return
+        with self._guard.catching(jobs.RECONNECTING):
+            self._join_markers(self._finder.streams())
         self.eeg.inlet.open()
         self._thread.start()
 
@@ -90,12 +98,11 @@ class Scout:
 
     def close(self) -> None:
         self.stop()
-        if self._thread.is_alive():
-            self._thread.join()
+        self._thread.finish()
         self._retire(self.eeg, *self.side, *self._successors.values())
         self._finder.close()
         for closer in self._closers:
-            closer.join()
+            closer.finish()
 
     def _run(self) -> None:
         streams, listed_at = self._finder.streams(), time.monotonic()
@@ -199,5 +206,5 @@ class Scout:
     def _retire(self, *sources: Source) -> None:
         self._closers = [closer for closer in self._closers if closer.is_alive()]
         for source in sources:
-            self._closers.append(threading.Thread(target=source.inlet.close, name="closer"))
+            self._closers.append(GuardedThread(self._guard, jobs.RECONNECTING, source.inlet.close))
             self._closers[-1].start()

@@ -1,15 +1,17 @@
 """A live session from its first sample to its closed folder."""
 
+import logging
 import math
 import threading
 import time
-import traceback
-from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
 from dsp.errors import InputError
 from dsp.frames import Event, Frame
+from monitor.failures import jobs
+from monitor.failures.guard import Guard, GuardedThread
+from monitor.failures.log import SessionLog
 from monitor.folder import layout
 from monitor.live.acquisition import Acquisition
 from monitor.live.condition import Condition
@@ -17,11 +19,14 @@ from monitor.live.recorder import Recorder
 from monitor.live.scout import Scout, Source
 from monitor.live.worker import Worker
 from monitor.lsl.discovery import FoundStream, StreamFinder
-from monitor.session.session import Session
+from monitor.session.session import Listener, Session
 from monitor.settings import Settings
+from monitor.text import clock_time
+from monitor.version import __version__
 
 POLL_S = 0.01
 PATIENCE_S = 30.0
+_CHECK_EVERY_S = 0.05
 _LAST_MARKERS_S = 0.05
 """Markers come down their own connections, and may trail their samples."""
 
@@ -42,28 +47,50 @@ class LiveSession:
         """The session keeps `finder` searching, and closes it at its end."""
         source = Source.connect(stream)
         # Before the slow part: a namesake that appears while the kernels compile may be the amplifier, restarted.
-        self._scout = Scout(finder, source, self._warn)
+        earlier = finder.streams()
         limit_s = math.inf if duration_s is None else math.ceil(duration_s)
-        self._session = Session(source.info, settings, out, live=True, overwrite=overwrite, until_s=limit_s)
+        with ExitStack() as undoing:
+            self._log = SessionLog()
+            undoing.callback(self._log.close)
+            self._log.write(logging.INFO, f"wakewatch {__version__} watches {stream.name}.")
+            self._session = Session(source.info, settings, out, live=True, overwrite=overwrite, until_s=limit_s)
+            undoing.callback(self._session.close)
+            self.history, self.alarms = self._session.history, self._session.alarms
+            self.guard = Guard(self.alarms)
+            """Whatever serves this session, a view or a publisher too, reports its exceptions here."""
+            self._condition = Condition(self.history, self.alarms, self.guard)
+            try:
+                self._recorder = Recorder(out / layout.RAW, self._note_recording, self.guard)
+            except OSError as error:
+                raise InputError(f"{out / layout.RAW} cannot be made: {error.strerror}. Give another --out.") from None
+            undoing.pop_all()
+        self._log.start(out / layout.LOG, self.guard)
         self.out, self._baseline_marker = out, settings.baseline.marker
-        self.history, self.alarms = self._session.history, self._session.alarms
-        self.listeners: list[Callable[[Frame | Event], None]] = self._session.listeners
+        self.listeners: list[Listener] = []
         """Called on the DSP thread. Add them before `start`."""
         self.finished = threading.Event()
-        self.failures: list[str] = []
-        """Once finished: why the folder is not all that it should be."""
-        self._condition = Condition(self.history, self.alarms)
-        self.listeners.append(self._note_result)
-        try:
-            self._recorder = Recorder(out / layout.RAW, self._note_recording)
-        except OSError as error:
-            self._session.close()
-            raise InputError(f"{out / layout.RAW} cannot be made: {error.strerror}. Give another --out.") from None
-        self._worker = Worker(self._session, self._condition)
-        self._acquisition = Acquisition(self._scout, self._recorder, self._worker, self._condition, limit_s)
-        self._started = threading.Event()
         self.asked_to_stop = False
-        threading.Thread(target=self._run, name="acquisition").start()
+        self._started, self._ending = threading.Event(), threading.Event()
+        for event in self.history.events:
+            self._pass_on(event)
+        self._session.listeners.append(self._pass_on)
+        self._worker = Worker(self._session, self._condition, self.guard)
+        self.guard.listeners.append(self._note_failure)
+        self._scout = Scout(finder, source, earlier, self._warn, self.guard)
+        self._acquisition = Acquisition(self._scout, self._recorder, self._worker, self._condition, self.guard, limit_s)
+        self._receiving = GuardedThread(self.guard, jobs.RECEIVING, self._receive)
+        self._receiving.start()
+        # The one thread that Python waits for, so that a script which ends still leaves a whole folder.
+        GuardedThread(self.guard, jobs.SUPERVISING, self._supervise, self._close, daemon=False).start()
+
+    @property
+    def failures(self) -> list[str]:
+        """What went wrong, in a sentence each. Complete once the session has finished."""
+        return [*self.guard.messages.values(), *([] if self._recorder.whole else [self._lack_of_samples])]
+
+    @property
+    def _lack_of_samples(self) -> str:
+        return f"{self.out / layout.RAW} lacks samples, because its disk was full or too slow."
 
     @property
     def n_samples(self) -> int:
@@ -92,57 +119,63 @@ class LiveSession:
         while not self.finished.wait(0.1):  # on Windows an endless wait is deaf to signals
             pass
 
-    def _run(self) -> None:
-        with ExitStack() as ending:  # in reverse, and each even if the one before it raised
-            ending.callback(self.finished.set)
-            ending.callback(self._condition.end)
-            ending.callback(self._scout.close)
-            ending.callback(self._finish_analysis)
-            ending.callback(self._finish_recording)
-            ending.callback(self._scout.stop)
-            try:
-                self._acquire()
-            except Exception as error:
-                traceback.print_exception(error)
-                self._note_failure(f"Receiving stopped ({type(error).__name__}: {error}). Start a new session.")
-
-    def _acquire(self) -> None:
+    def _receive(self) -> None:
         while not self._started.wait(POLL_S):
-            if self._should_stop():
+            if self._ending.is_set():
                 return
         self._scout.start()
-        while not self._should_stop() and not self._acquisition.complete:
+        while not self._ending.is_set():
             self._acquisition.step()
-            self._worker.check_pace()
-            self._condition.check_overdue()
             time.sleep(POLL_S)
         time.sleep(_LAST_MARKERS_S)
         self._acquisition.step(ending=True)
 
-    def _should_stop(self) -> bool:
-        """A script that ends without `stop` still leaves a whole folder."""
-        return self.asked_to_stop or not threading.main_thread().is_alive()
+    def _supervise(self) -> None:
+        """Check the other threads until the session is over. One that hangs cannot tell of that itself."""
+        while not self.asked_to_stop and threading.main_thread().is_alive() and not self._acquisition.complete:
+            self._worker.check_pace()
+            self._condition.check_overdue()
+            self.guard.end_recovered_alarms()
+            time.sleep(_CHECK_EVERY_S)
+
+    def _close(self) -> None:
+        self._ending.set()
+        steps = (
+            (jobs.RECEIVING, self._receiving.finish),
+            (jobs.RECONNECTING, self._scout.stop),
+            (jobs.RECORDING, self._finish_recording),
+            (jobs.ANALYSIS, self._worker.finish),
+            (jobs.RECONNECTING, self._scout.close),
+            (jobs.SUPERVISING, self._condition.end),
+            (jobs.LOGGING, self._log.close),
+        )
+        try:
+            for job, step in steps:
+                with self.guard.catching(job):
+                    step()
+        finally:
+            self.finished.set()
 
     def _finish_recording(self) -> None:
         self._recorder.close()
         if not self._recorder.whole:
-            self._note_failure(f"{self.out / layout.RAW} lacks samples, because its disk was full or too slow.")
-
-    def _finish_analysis(self) -> None:
-        self._worker.finish()
-        if self._worker.failure:
-            self.failures.append(self._worker.failure)
+            self._warn(self._lack_of_samples)
 
     def _warn(self, text: str) -> None:
         self._worker.report("warning", text)
 
     def _note_failure(self, text: str) -> None:
-        self.failures.append(text)
+        self._condition.note_failure()
         self._warn(text)
 
-    def _note_result(self, result: Frame | Event) -> None:
+    def _pass_on(self, result: Frame | Event) -> None:
         if isinstance(result, Frame):
             self._condition.note_frame()
+        elif result.kind == "warning":
+            self._log.write(logging.WARNING, f"At {clock_time(result.time_s)}: {result.text}")
+        for listener in self.listeners:
+            with self.guard.catching(jobs.PUBLISHING):
+                listener(result)
 
     def _note_recording(self, trouble: str | None) -> None:
         if self._condition.set_recording_trouble(trouble):

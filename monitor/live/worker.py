@@ -1,15 +1,13 @@
 """The DSP thread: the only one that touches the `Session`."""
 
 import math
-import threading
 import time
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 from threadpoolctl import threadpool_limits
 
+from monitor.failures import jobs
+from monitor.failures.guard import Guard, GuardedThread
 from monitor.live.backlog import Backlog
 from monitor.live.condition import Condition
 from monitor.session.session import Session
@@ -29,22 +27,26 @@ class _Report:
 
 
 class Worker:
-    def __init__(self, session: Session, condition: Condition) -> None:
-        self._session, self._condition = session, condition
+    def __init__(self, session: Session, condition: Condition, guard: Guard) -> None:
+        self._session, self._condition, self._guard = session, condition, guard
         self._backlog: Backlog[tuple[float, Chunk | Marker | _Report]] = Backlog(BACKLOG_BYTES)
         self._busy_with = math.inf
         self._ending = self._fell_behind = False
         self._give_up_at = math.inf
-        self.failure: str | None = None
-        self._thread = threading.Thread(target=self._run, name="dsp", daemon=True)
+        self._thread = GuardedThread(guard, jobs.ANALYSIS, self._run, self._close)
         self._thread.start()
 
     @property
     def time_s(self) -> float:
         return self._session.time_s
 
+    @property
+    def _failed(self) -> bool:
+        """After a failure no sample is analysed, but events are still written."""
+        return self._guard.is_failing(jobs.ANALYSIS)
+
     def feed(self, item: Chunk | Marker) -> None:
-        if self.failure:
+        if self._failed:
             return
         size = item.samples.nbytes + 8 * len(item.samples) if isinstance(item, Chunk) else 0
         if not self._backlog.put((time.monotonic(), item), size):
@@ -71,15 +73,15 @@ class Worker:
     def finish(self) -> None:
         """Work off the backlog, and close the session."""
         self._ending = True
-        self._thread.join()
+        self._thread.finish(progress=lambda: (len(self._backlog), self.time_s))
 
     def _run(self) -> None:
         with threadpool_limits(1):  # BLAS threads would spin on the cores that acquisition and the window need
             while not self._ending or self._backlog:
-                with self._guarded():
-                    self._work()
-        with self._guarded():
-            self._session.close(finished=not self.failure)
+                self._work()
+
+    def _close(self) -> None:
+        self._session.close(finished=not self._failed)
 
     def _work(self) -> None:
         if self._ending and time.monotonic() > self._give_up_at:
@@ -98,17 +100,5 @@ class Worker:
         self._busy_with, item = entry
         if isinstance(item, _Report):
             self._session.report(item.kind, item.text)
-        elif not self.failure:
+        elif not self._failed:
             self._session.feed(item)
-
-    @contextmanager
-    def _guarded(self) -> Iterator[None]:
-        """Whatever goes wrong here, the recording must go on."""
-        try:
-            yield
-        except Exception as error:
-            if self.failure is None:
-                traceback.print_exception(error)
-                self.failure = f"The analysis stopped ({type(error).__name__}: {error}). {_REMEDY}"
-                self._condition.set_broken(self.failure)
-                self.report("warning", self.failure)

@@ -149,14 +149,8 @@ class Session:
     def _pass_on(self, result: Frame | Event) -> None:
         if self._writer:
             self._writer.add(result)
-        for listener in tuple(self.listeners):
-            try:
-                listener(result)
-            except Exception as error:
-                if not self._live:
-                    raise
-                self.listeners.remove(listener)
-                self._add_event(Event(self.time_s, "warning", f"Results are no longer passed on: {error}"))
+        for listener in self.listeners:
+            listener(result)
 
     def _save(self, writer: FolderWriter) -> None:
         try:

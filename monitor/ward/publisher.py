@@ -13,6 +13,8 @@ from dsp.arrays import mean_of_finite
 from dsp.errors import InputError
 from dsp.frames import Column, Event, Frame
 from monitor.alarms import AlarmBoard
+from monitor.failures import jobs
+from monitor.failures.guard import Guard, GuardedThread
 from monitor.lsl.library import load_pylsl
 from monitor.session.history import History, Status
 from monitor.text import printable
@@ -31,7 +33,7 @@ _EVENT_FIELDS = (_TIME, Column("duration_s", "Duration", "s"), Column("kind", "K
 class Publisher:
     """A listener of a session. Its streams are `BED-trends`, `BED-events` and `BED-status`."""
 
-    def __init__(self, history: History, alarms: AlarmBoard, bed_name: str) -> None:
+    def __init__(self, history: History, alarms: AlarmBoard, bed_name: str, guard: Guard | None = None) -> None:
         self._history, self._alarms = history, alarms
         bed = printable(bed_name).strip() or "bed"
         self._outlets = {
@@ -42,7 +44,7 @@ class Publisher:
         self._latest: tuple[Frame | None, float, tuple[float | None, ...]] = None, -math.inf, ()
         self._trend: deque[float | None] = deque(maxlen=TREND_POINTS)
         self._closing = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="publisher", daemon=True)
+        self._heart = GuardedThread(guard or Guard(alarms), jobs.PUBLISHING, self._beat)
         self._heart.start()
 
     def __call__(self, result: Frame | Event) -> None:
@@ -77,7 +79,7 @@ class Publisher:
     def close(self) -> None:
         """Tell the followers that the session has ended, which differs from falling silent."""
         self._closing.set()
-        self._heart.join()
+        self._heart.finish()
         last = self.status()
         ended = BedStatus(status=Status.ENDED, time_s=last.time_s, trend=last.trend)
         self._push(STATUS_TYPE, [ended.model_dump_json()])

@@ -14,6 +14,7 @@ from dsp.measures import MEASURES
 from dsp.pipeline import QUALITY_COLUMNS
 from dsp.shift.sigmoid import Shift
 from monitor.alarms import AlarmBoard, AlarmSettings
+from monitor.failures.guard import Guard
 from monitor.session.history import History, Status
 from monitor.source import Channel
 from tests.support.signals import sine
@@ -69,6 +70,7 @@ class Bed:
         self.history = History(name, tuple(map(Channel, labels)), columns)
         self.history.status, self.history.started = Status.LIVE, datetime(2025, 3, 4, 9, 30).astimezone()
         self.alarms = AlarmBoard(AlarmSettings(), columns, clock=lambda: self.now)
+        self.guard = Guard(self.alarms)
 
     def run(self, seconds, events=(), amplitude=20.0, artefact=0, **changed):
         """Add seconds of steady values and a 10 Hz sine. `events`, as (kind, text), fall on the last."""

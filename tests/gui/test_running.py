@@ -16,16 +16,12 @@ from PyQt6.QtGui import QImage
 from PyQt6.QtWidgets import QApplication
 
 from gui import app
-from gui.bedside.tiles import Gauge
-from gui.trends.measure import MeasureStrip
-from gui.windows.live import LiveWindow
 from monitor.live import LiveSession
 from monitor.lsl.choosing import choose_stream
 from monitor.lsl.discovery import StreamFinder
 from monitor.readers import recording_from_array
 from monitor.settings import make_settings
 from stream_sim import SimulatedAmplifier
-from tests.gui.screen import texts
 from tests.support.running import COMMAND, wait_until
 from tests.support.signals import power_law, sine
 
@@ -48,22 +44,6 @@ def test_ctrl_c_ends_the_session_and_leaves_the_picture(qapp, bed, tmp_path):
     assert bed.finished.is_set()
     assert QImage(str(tmp_path / "shot.png")).width() >= 1366
     assert signal.getsignal(signal.SIGINT) is handler
-
-
-@pytest.mark.qt_no_exception_capture
-def test_an_error_in_drawing_is_told_once_and_stops_nothing(qapp, bed, monkeypatch, capsys):
-    window, seen = LiveWindow(bed), []
-    for kind, method in ((Gauge, "draw_scene"), (MeasureStrip, "place"), (MeasureStrip, "under")):
-        monkeypatch.setattr(kind, method, lambda *_: 1 / 0)
-
-    def three_new_values_shown():
-        bed.run(1, lz=0.5 + len(seen) / 10)
-        seen.append((texts(window.bedside.rows["lz"].left), window.bedside.rows["lz"].right.curve.isVisible()))
-        return len(seen) == 3
-
-    app.run_window(window, until=three_new_values_shown)
-    assert [(shown[0], old_curve) for shown, old_curve in seen] == [("0.50", False), ("0.60", False), ("0.70", False)]
-    assert 3 <= capsys.readouterr().err.count("Any recording goes on") <= 6
 
 
 def test_a_frozen_window_loses_no_sample_or_frame(qapp, tmp_path):

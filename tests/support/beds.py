@@ -4,6 +4,7 @@ import threading
 
 from dsp.frames import Column, Event, Frame, State
 from monitor.alarms import Alarm, AlarmBoard, AlarmSettings, Priority
+from monitor.failures.guard import Guard
 from monitor.session.history import History, Status
 from monitor.source import Channel
 from monitor.ward.status import BedStatus
@@ -38,6 +39,7 @@ class ScriptedBed:
         self.history = History(name, (Channel("Fpz"),), COLUMNS)
         self.history.status = Status.LIVE
         self.alarms = AlarmBoard(AlarmSettings(), COLUMNS)
+        self.guard = Guard(self.alarms)
         self.finished = threading.Event()
         self.listeners, self.marks = [], []
 

@@ -15,7 +15,8 @@ from monitor.alarms import Priority
 from monitor.text import clock_time
 from monitor.version import NOT_A_MEDICAL_DEVICE
 from monitor.wording import ARTEFACT_KINDS, DASHES, PRESET_MARKERS, number, shift_in_words
-from wakewatch.terminal.screen import STATE_STYLES, alarm_in_words, alarm_line, one_line, run_view, sparkline
+from wakewatch.terminal.fallback import run_with_fallback
+from wakewatch.terminal.screen import STATE_STYLES, alarm_in_words, alarm_line, one_line, sparkline
 
 if TYPE_CHECKING:
     from monitor.live import LiveSession
@@ -36,7 +37,7 @@ _HELP = (
 def show_live(live: "LiveSession", note: str = "") -> None:
     """Show a live session until it finishes or Ctrl-C ends it."""
     try:
-        run_view(BedsideView(live, note), live.finished.is_set)
+        run_with_fallback(lambda: BedsideView(live, note), live)
     finally:
         live.stop()
 

@@ -1,5 +1,6 @@
 """Runs a view: redrawn in place on a terminal, and as plain lines into a pipe or a file."""
 
+import errno
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -30,6 +31,8 @@ _ALARM_STYLES = {
     Priority.MEDIUM: "black on yellow",
     Priority.LOW: "black on cyan",
 }
+_OUTPUT_GONE = (errno.EIO, errno.EBADF, errno.EINVAL)
+"""A closed terminal, and a closed pipe on Windows."""
 _BARS = "▁▂▃▄▅▆▇█"
 
 
@@ -50,11 +53,14 @@ def run_view(view: View, is_over: Callable[[], bool]) -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     console.on_broken_pipe = lambda: None  # type: ignore[method-assign]  # Rich would exit
     with suppress(KeyboardInterrupt):
-        with suppress(OSError):
+        try:
             if console.file.isatty() and not console.is_dumb_terminal:
                 _draw(view, is_over, console)
             else:
                 _log(view, is_over)
+        except OSError as error:
+            if not isinstance(error, BrokenPipeError) and error.errno not in _OUTPUT_GONE:
+                raise
         while not is_over():
             time.sleep(TICK_S)
 

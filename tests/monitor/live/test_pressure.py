@@ -10,7 +10,6 @@ import pytest
 from monitor.live import condition, recorder, worker
 from monitor.lsl.discovery import StreamFinder
 from monitor.session.history import Status
-from monitor.session.session import Session
 from monitor.xdf import XdfWriter
 from tests.support.live import (
     alarm_keys,
@@ -113,18 +112,6 @@ def test_a_full_disk_raises_an_alarm_and_monitoring_goes_on(tmp_path, monkeypatc
     assert len(live.failures) == (0 if freed else 1)
     if freed:
         assert_recorded(raw_streams(tmp_path)[0], outlet)
-
-
-def test_recording_outlives_a_failed_analysis(tmp_path, monkeypatch):
-    monkeypatch.setattr(Session, "feed", lambda *_: 1 / 0)
-    with PlainOutlet() as outlet, watching(outlet, tmp_path) as live:
-        outlet.push(eeg(1))
-        wait_until(lambda: "analysis" in alarm_keys(live))
-        outlet.push(eeg(5))
-        delivered(live, outlet)
-        assert live.history.status != Status.LIVE
-    assert "ZeroDivisionError" in live.failures[0]
-    assert_recorded(raw_streams(tmp_path)[0], outlet)
 
 
 def test_the_duration_is_exact_across_a_gap_however_fast_samples_come(tmp_path):

@@ -89,7 +89,7 @@ class LiveRun:
             live = LiveSession(finder, stream, self.settings, out, duration_s=duration_s, overwrite=self.overwrite)
         finally:
             excuse.cancel()
-        with _on_signals(lambda *_: _interrupt(live)), ExitStack() as ending:
+        with _on_signals(lambda *_: _interrupt(live)), _reporting_other_threads(live), ExitStack() as ending:
             ending.callback(_sum_up, live)
             try:
                 if self.publish or self.bed:
@@ -104,20 +104,49 @@ class LiveRun:
             raise typer.Exit(1)
 
     def _show(self, live: "LiveSession", note: str, stay: bool) -> None:
-        from gui.app import run_window, show_live
-
         if self.headless:
-            from wakewatch import terminal
+            _show_in_terminal(live, note)
+        if self.screenshot or not self.headless:
+            self._show_in_window(live, note, stay)
 
-            terminal.show_live(live, note)
-        if self.screenshot:
-            show_live(live, screenshot=self.screenshot, note=note)
-        elif not self.headless:
-            from gui.windows.live import LiveWindow
+    def _show_in_window(self, live: "LiveSession", note: str, stay: bool) -> None:
+        """If the window cannot even open, the session goes on in the terminal."""
+        from gui.app import show_live
+        from monitor.failures import jobs
 
-            # The demo's last picture stays, for whoever is there to close it.
-            stay = stay and not os.environ.get("QT_QPA_PLATFORM", "").startswith(("offscreen", "minimal"))
-            run_window(LiveWindow(live, note), until=(lambda: live.asked_to_stop) if stay else live.finished)
+        # The demo's last picture stays, for whoever is there to close it.
+        unseen = self.screenshot or os.environ.get("QT_QPA_PLATFORM", "").startswith(("offscreen", "minimal"))
+        until = (lambda: live.asked_to_stop) if stay and not unseen else None
+        try:
+            show_live(live, screenshot=self.screenshot, note=note, until=until)
+        except InputError:
+            raise
+        except Exception as error:
+            live.guard.report(jobs.DISPLAY, error)
+            if not live.finished.is_set():
+                _show_in_terminal(live, note)
+
+
+def _show_in_terminal(live: "LiveSession", note: str) -> None:
+    from wakewatch import terminal
+
+    terminal.show_live(live, note)
+
+
+@contextmanager
+def _reporting_other_threads(live: "LiveSession") -> Iterator[None]:
+    """Raise an alarm when a thread dies that is not the session's own, such as one of a user's measure."""
+    from monitor.failures import jobs
+
+    def report(death: threading.ExceptHookArgs) -> None:
+        if isinstance(death.exc_value, Exception):
+            live.guard.report(jobs.OTHER_THREAD, death.exc_value)
+
+    previous, threading.excepthook = threading.excepthook, report
+    try:
+        yield
+    finally:
+        threading.excepthook = previous
 
 
 def _interrupt(live: "LiveSession") -> None:
@@ -128,23 +157,28 @@ def _interrupt(live: "LiveSession") -> None:
 
 
 def _publish(live: "LiveSession", bed: str, ending: ExitStack) -> None:
+    from monitor.failures import jobs
     from monitor.ward import Publisher
 
     try:
-        publisher = Publisher(live.history, live.alarms, bed)
+        publisher = Publisher(live.history, live.alarms, bed, live.guard)
     except InputError as error:
         warn(f"{error} The session goes on without publishing.")
         return
     live.listeners.append(publisher)
-    ending.callback(publisher.close)
+    ending.callback(live.guard.catching(jobs.PUBLISHING)(publisher.close))
 
 
 def _sum_up(live: "LiveSession") -> None:
+    from monitor.folder import layout
+
     warnings = dict.fromkeys(event.text for event in live.history.events if event.kind == "warning")
     with suppress(OSError):  # the terminal may be gone
         for text in [text for text in warnings if text not in live.failures][:_MOST_WARNINGS]:
             warn(text)
         for text in live.failures:
             complain(text)
+        if live.failures:
+            complain(f"The details are in {live.out.absolute() / layout.LOG}")
         seconds = live.history.latest.time_s if live.history.latest else 0
         say(f"The session of {clock_time(seconds)} is in {live.out.absolute()}")
