@@ -106,6 +106,8 @@ class StepJudge:
     def _lasting(self, before: Floats, after: Floats, start: int, habits: Habits) -> Verdict:
         """The verdict on a step that was not taken back at once. From `start` on, the lag after it is steady."""
         settings, step, period = self._settings, float(after[0] - before[-1]), 1 / self._rate_hz
+        if self._is_plain_loss(before, after, habits):
+            return Verdict(Cause.GAP, step, floor=float(before[-1]))
         earlier, later = np.diff(self._floors(before[::-1])[::-1]), np.diff(self._floors(after[start:]))
         drift = habits.drift
         if drift is None:
@@ -135,6 +137,14 @@ class StepJudge:
         if gained / (1 + abs(gained)) > settings.rate_blank_pct / 100 and -later.min() < later.sum() / 8:
             return Verdict(Cause.RATE, gained, floor=floor)
         return Verdict(Cause.JITTER, min(max(abs(step), unevenness), max(least, settings.min_gap_s)))
+
+    def _is_plain_loss(self, before: Floats, after: Floats, habits: Habits) -> bool:
+        """Whether the stamps are even but for a few lost samples. Frequent losses would else pass for jitter."""
+        steps = np.diff(np.concatenate([before, after])) * self._rate_hz
+        lost = np.round(steps).clip(min=0)
+        is_even = max(np.abs(steps - lost).max(), habits.jitter * self._rate_hz) < EVEN
+        is_few = lost.sum() < self._settings.rate_blank_pct / 100 * (len(steps) + self.window)
+        return bool(is_even and is_few and lost[len(before) - 1] and len(after) >= self.window)
 
     def _rises_again(self, ahead: Floats, level: float) -> bool:
         return len(ahead) > self._part and bool(ahead[self._part :].min() > level)

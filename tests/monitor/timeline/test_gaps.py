@@ -34,6 +34,15 @@ def test_even_stamps_show_the_loss_of_a_single_sample(declared, true, lost, star
     assert run(stamps, declared).gaps == [(500, lost / declared)]
 
 
+@pytest.mark.parametrize("packet", [1, 4, 12])
+def test_even_stamps_show_every_one_of_frequent_losses(packet):
+    starts = np.sort(np.random.default_rng(0).choice(np.arange(1, 7000 // packet, 2), 150 // packet, replace=False))
+    stamps = np.delete(true_times(30, 256), (packet * starts[:, None] + np.arange(packet)).ravel())
+    result = run(stamps, 256)
+    assert result.gaps == [(packet * (start - index), packet / 256) for index, start in enumerate(starts)]
+    assert not result.warnings
+
+
 def test_one_lost_packet_among_bunches_of_twelve():
     stamps = on_arrival(true_times(40, 256, [(30, 12 / 256)]), 12, np.random.default_rng(0), 0.001)
     assert run(stamps, 256).gaps == [(30 * 256, 12 / 256)]
