@@ -97,8 +97,12 @@ class Pipeline:
         return self._resampler.push(samples, gain)
 
     def skip(self, duration_s: float) -> Iterator[Frame]:
-        """Let a gap pass."""
-        return map(self.process, self._resampler.skip(duration_s))
+        """Let a gap pass. A short one is bridged."""
+        return map(self.process, self.cut_gap(duration_s))
+
+    def cut_gap(self, duration_s: float, *, bridge: bool = True) -> Iterator[Second]:
+        """The first half of `skip`. `bridge=False` keeps even a short gap open."""
+        return self._resampler.skip(duration_s, bridge=bridge)
 
     def details(self) -> Details:
         return {key: array for runner in self._runners for key, array in runner.details().items()}

@@ -61,6 +61,8 @@ class Gap:
     """Missing signal between two unstamped chunks."""
 
     duration_s: float
+    is_join: bool = False
+    """It stands between two pieces that may be any time apart, so it is never bridged."""
 
 
 @dataclass(frozen=True)

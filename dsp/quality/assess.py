@@ -8,7 +8,7 @@ import numpy as np
 from dsp.arrays import Ints, Mask
 from dsp.frames import Event
 from dsp.quality.episodes import Episodes
-from dsp.quality.judge import FLAT, MAINS, REJECTED, Limits, judge, new_memory
+from dsp.quality.judge import FLAT, MAINS, MISSING, REJECTED, Limits, judge, new_memory
 from dsp.quality.levels import hum_basis
 from dsp.quality.settings import QualitySettings
 from dsp.signal.resample import Second
@@ -23,7 +23,7 @@ class Assessment(NamedTuple):
     """`Artefact` flags for each channel."""
     good: Mask
     quality: float
-    """The share of channels that are good; one that carries hum counts 0.8."""
+    """The share of channels that are good. One that carries hum counts 0.8, and bridged samples do not count."""
     events: tuple[Event, ...] = ()
 
 
@@ -38,12 +38,23 @@ class SignalQuality:
 
     def assess(self, second: Second, mains_hz: int) -> Assessment:
         basis, limits = hum_basis(mains_hz), self._limits[mains_hz]
-        flags = judge(second.raw, second.signal, second.lowest, second.highest, basis, limits, self._memory)
+        flags = judge(
+            second.raw, second.signal, second.lowest, second.highest, second.bridged, second.lost,
+            basis, limits, self._memory,
+        )  # fmt: skip
         flags[second.flat & (flags < REJECTED)] = FLAT | REJECTED
         good = flags < REJECTED
-        if not flags.any():
+        if not (np.count_nonzero(flags) or np.count_nonzero(second.bridged)):
             return Assessment(flags, good, 1.0, tuple(self._episodes.update(second.time_s, None)))
         artefacts = flags & ~REJECTED
-        quality = (np.count_nonzero(good) - _HUM_COST * np.count_nonzero(artefacts[good] & MAINS)) / len(good)
-        told = None if second.missing.all() else artefacts  # a gap has its own event
-        return Assessment(artefacts, good, quality, tuple(self._episodes.update(second.time_s, told)))
+        worth = (1 - second.bridged) * (1 - _HUM_COST * (artefacts & MAINS > 0))
+        events = self._episodes.update(second.time_s, _to_report(artefacts, second))
+        return Assessment(artefacts, good, float(worth[good].sum()) / len(good), tuple(events))
+
+
+def _to_report(artefacts: Ints, second: Second) -> Ints | None:
+    """Bridged samples are reported as missing, unless all channels lost them: a gap has its own event."""
+    if second.missing.all():
+        return None
+    bridged = second.bridged > 0
+    return artefacts if bridged.all() else artefacts | MISSING * bridged

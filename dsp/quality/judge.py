@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import RATE_HZ, Floats, Ints, kernel
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel
 from dsp.frames import Artefact
 from dsp.quality.levels import LENGTH, Levels, measure_levels
 from dsp.quality.rails import TONE_SHARE, is_clipped, is_dead, is_dither, is_hiss, stands_still, unpredictable_share
@@ -58,12 +58,13 @@ def new_memory(n_channels: int) -> Floats:
 
 @kernel
 def judge(
-    raw: Floats, signal: Floats, lowest: Floats, highest: Floats, basis: Floats, limits: Limits, memory: Floats
-) -> Ints:
+    raw: Floats, signal: Floats, lowest: Floats, highest: Floats, bridged: Floats, lost: Mask,
+    basis: Floats, limits: Limits, memory: Floats,
+) -> Ints:  # fmt: skip
     """Each channel's flags."""
     flags = np.zeros(len(signal), np.int32)
     centred, low, fast = np.empty(RATE_HZ, np.float32), np.empty(LENGTH, np.float32), np.empty(LENGTH, np.float32)
-    samples = np.empty(raw.shape[1])
+    room = np.empty(raw.shape[1])
     for channel in range(len(signal)):
         usual, span = memory[channel], highest[channel] - lowest[channel]
         if np.isnan(span) or np.isnan(signal[channel, 0]):
@@ -72,8 +73,9 @@ def judge(
         if (0 < span < _WRONG_UNIT_UV and not usual[_SEEN]) or span > limits.largest_uv:
             flags[channel] = AMPLITUDE | REJECTED
             continue
-        for i in range(len(samples)):  # a contiguous copy, for SIMD
-            samples[i] = raw[channel, i]
+        for i in range(len(room)):  # a contiguous copy, for SIMD
+            room[i] = raw[channel, i]
+        samples = _received(room, lost[channel]) if bridged[channel] else room
         levels = measure_levels(signal[channel], basis, centred, low, fast)
         share = limits.clipping_pct / 100
         clipped = span > 4 * limits.flat_uv and (
@@ -91,6 +93,16 @@ def judge(
         usual[_SEEN] += 1
         _learn(span, levels, usual, max(_STEP_IN_ARTEFACT if found & REJECTED else _STEP, 1 / usual[_SEEN]))
     return flags
+
+
+@kernel
+def _received(samples: Floats, lost: Mask) -> Floats:
+    """Close up the holes in place. Filled samples keep to no rail and no converter's step, and would hide both."""
+    count = 0
+    for i in range(len(samples)):
+        samples[count] = samples[i]
+        count += not lost[i]
+    return samples[:count]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Cuts the input into whole seconds and brings each to 250 Hz."""
+"""Cuts the input into whole seconds, bridges short losses, and brings each to 250 Hz."""
 
 import math
 from collections.abc import Iterator
@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import RATE_HZ, Floats, Mask, kernel
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel
+from dsp.signal.bridge import LARGEST_SHARE, BridgeSizes, bridge_sizes, fill, measure_runs
 
 FLAT_UV = 0.1
 """Under this, peak to peak, a second is flat."""
@@ -37,14 +38,21 @@ class Second:
 
     time_s: int
     raw: Floats
-    """Channels × samples at the input's own rate."""
+    """Channels × samples at the input's own rate, with short losses filled."""
     signal: Floats
     """Channels × 250; NaN where `missing`."""
     lowest: Floats
     highest: Floats
+    """The extremes of the samples that were received."""
     missing: Mask
-    """Channels with a gap, or a sample that is not finite."""
+    """Channels with a loss that was not bridged: a gap, or samples that are not finite."""
     flat: Mask
+    bridged: Floats
+    """The share of each channel's samples that were filled."""
+    lost: Mask
+    """Which samples of `raw` were filled. Only the rows of `bridged` channels are up to date."""
+    excluded: Mask | None = None
+    """The missing channels that were left out on purpose, as they hold no EEG."""
 
 
 class Resampler:
@@ -56,13 +64,18 @@ class Resampler:
     def __init__(self, rate_hz: float, n_channels: int) -> None:
         self._rate_hz = rate_hz
         self._taps = max(1, math.ceil(2 * delay_s(rate_hz) * rate_hz))
-        self._staged = np.zeros((n_channels, self._taps + math.ceil(rate_hz) + 1))
+        self._sizes = bridge_sizes(rate_hz)
+        self._past = max(self._taps, self._sizes.past)
+        self._staged = np.zeros((n_channels, self._past + math.ceil(rate_hz) + 1))
+        self._lost = np.zeros((n_channels, math.ceil(rate_hz) + 1), bool)
+        self._bridged = np.zeros(n_channels)
+        self._open_runs = np.zeros(n_channels, np.int64)  # the lost samples with which the last second ended
         self._signal = np.zeros((n_channels, RATE_HZ))
         self._lowest, self._highest = np.zeros(n_channels), np.zeros(n_channels)
         self._unprimed = np.ones(n_channels, bool)
         self._seconds = 0
         self._filled = 0
-        self._has_gap = False
+        self._may_bridge = True
         self._weights, self._starts = self._phases()
 
     @property
@@ -75,19 +88,22 @@ class Resampler:
         taken = 0
         while taken < samples.shape[1]:
             count = min(self._room(), samples.shape[1] - taken)
-            start = self._taps + self._filled
+            start = self._past + self._filled
             part, target = samples[:, taken : taken + count], self._staged[:, start : start + count]
             with np.errstate(over="ignore", invalid="ignore"):
                 np.multiply(part, 1.0 if gain is None else gain[:, None], out=target, dtype=np.float64)
             taken += count
             yield from self._advance(count)
 
-    def skip(self, duration_s: float) -> Iterator[Second]:
-        """Let this much time pass with no signal."""
+    def skip(self, duration_s: float, *, bridge: bool = True) -> Iterator[Second]:
+        """Let this much time pass with no signal. `bridge=False` keeps even a short gap open."""
         left = round(duration_s * self._rate_hz)
+        bridge = bridge and left <= self._sizes.longest_run
         while left > 0:
             count = min(self._room(), left)
-            self._has_gap = True
+            start = self._past + self._filled
+            self._staged[:, start : start + count] = np.nan
+            self._may_bridge &= bridge
             left -= count
             yield from self._advance(count)
 
@@ -103,21 +119,20 @@ class Resampler:
             yield self._cut()
 
     def _cut(self) -> Second:
-        raw = self._staged[:, self._taps : self._taps + self._filled]
-        if self._has_gap:
-            for array in (raw, self._signal, self._lowest, self._highest):
-                array[:] = np.nan
-        else:
-            if self._rate_hz % 1:
-                self._weights, self._starts = self._phases()
-            _resample(
-                self._staged, self._filled, self._weights, self._starts, self._unprimed,
-                self._signal, self._lowest, self._highest,
-            )  # fmt: skip
+        if self._rate_hz % 1:
+            self._weights, self._starts = self._phases()
+        _resample(
+            self._staged, self._past, self._filled, self._weights, self._starts, self._unprimed,
+            self._sizes, self._may_bridge, self._open_runs, self._lost, self._bridged,
+            self._signal, self._lowest, self._highest,
+        )  # fmt: skip
+        raw = self._staged[:, self._past : self._past + self._filled]
         missing, flat = np.isnan(self._lowest), self._highest - self._lowest < FLAT_UV
         self._unprimed = missing | flat
-        self._seconds, self._filled, self._has_gap = self._seconds + 1, 0, False
-        return Second(self._seconds, raw, self._signal, self._lowest, self._highest, missing, flat)
+        self._seconds, self._filled, self._may_bridge = self._seconds + 1, 0, True
+        return Second(
+            self._seconds, raw, self._signal, self._lowest, self._highest, missing, flat, self._bridged, self._lost
+        )
 
     def _phases(self) -> tuple[Floats, NDArray[np.int64]]:
         """Each output's weights, and where in the staged samples they start."""
@@ -131,37 +146,56 @@ class Resampler:
 
 @kernel
 def _resample(
-    staged: Floats,
-    count: int,
-    weights: Floats,
-    starts: NDArray[np.int64],
-    unprimed: Mask,
-    signal: Floats,
-    lowest: Floats,
-    highest: Floats,
-) -> None:
+    staged: Floats, past: int, count: int, weights: Floats, starts: NDArray[np.int64], unprimed: Mask,
+    sizes: BridgeSizes, may_bridge: bool, open_runs: Ints, lost: Mask, bridged: Floats,
+    signal: Floats, lowest: Floats, highest: Floats,
+) -> None:  # fmt: skip
+    """Each row of `staged` holds `past` samples of the last second, then `count` new ones."""
     taps = weights.shape[1]
     centred = np.empty(taps + count, np.float32)
     for channel in range(len(staged)):
         row = staged[channel]
-        new = row[taps : taps + count]
+        new = row[past : past + count]
         lowest[channel], highest[channel] = _extremes(new)
-        if np.isnan(lowest[channel]):
-            signal[channel] = np.nan
-            continue
+        bridged[channel] = 0
+        if np.isnan(lowest[channel]) or open_runs[channel]:
+            holes, guessed = lost[channel, :count], 0 if unprimed[channel] else open_runs[channel]
+            lowest[channel], highest[channel] = _mark_lost(new, holes)
+            n_lost, longest, open_runs[channel] = measure_runs(holes, open_runs[channel])
+            if not may_bridge or longest > sizes.longest_run or n_lost > LARGEST_SHARE * count:
+                signal[channel] = lowest[channel] = highest[channel] = np.nan
+                continue
+            # The last second ended on a guess. As many samples again lead back to the real signal without a step.
+            holes[:guessed] = True
+            bridged[channel] = holes.sum() / count
+            if bridged[channel]:
+                fill(new if unprimed[channel] else row[past - sizes.past : past + count], holes, sizes)
         level = new[0]  # taken out first, so that a large offset costs float32 no precision
         if unprimed[channel]:
-            row[:taps] = level
+            row[:past] = level
+        needed = row[past - taps :]
         for i in range(taps + count):
-            centred[i] = row[i] - level
+            centred[i] = needed[i] - level
         for output in range(len(starts)):
             part, weight = centred[starts[output] : starts[output] + taps], weights[output]
             total = np.float32(0)
             for i in range(taps):
                 total += part[i] * weight[i]
             signal[channel, output] = level + total
-        for i in range(taps):
-            row[i] = row[count + i]
+        kept = row[count:]
+        for i in range(past):
+            row[i] = kept[i]
+
+
+@kernel
+def _mark_lost(samples: Floats, lost: Mask) -> tuple[float, float]:
+    """Mark the samples that are not finite, and give the lowest and highest of the others."""
+    low, high = np.inf, -np.inf
+    for i in range(len(samples)):
+        lost[i] = not abs(samples[i]) < LARGEST_UV
+        if not lost[i]:
+            low, high = min(low, samples[i]), max(high, samples[i])
+    return low, high
 
 
 @kernel

@@ -1,6 +1,7 @@
 """A recording whose samples can be fetched from any place. Most formats come down to this."""
 
 import math
+from bisect import bisect
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -22,6 +23,8 @@ LONGEST_GAP_S = 24 * 3600.0
 _MOST_MISSING_DAYS = 7
 _FILLING = ("BAD_ACQ_SKIP", "BAD_gap", "BAD_missing", "BAD_rate")
 """How MNE and our own exports mark samples that only stand in for missing ones."""
+JOINS = ("boundary", "BAD boundary", "EDGE boundary", "New Segment/")
+"""How EEGLAB, MNE and BrainVision mark the place where two pieces were joined."""
 _BLOCK_VALUES, _BLOCK_S = 2**19, 10
 
 
@@ -59,6 +62,7 @@ class BlockRecording(Recording):
                 f"The gaps in {info.name} add up to over {_MOST_MISSING_DAYS} days. Split it, or check its times."
             )
         self._markers = sorted(filter(None, map(self._tidy, markers)), key=lambda marker: marker.time)
+        self._joins_s = [marker.time for marker in self._markers if marker.text.removeprefix("Comment/") in JOINS]
         wanted = min(_BLOCK_VALUES // len(info.channels), round(_BLOCK_S * info.rate_hz))
         self._block = stored_together * max(1, wanted // stored_together)
 
@@ -68,6 +72,10 @@ class BlockRecording(Recording):
         duration_s = marker.duration_s if 0 < marker.duration_s < math.inf else 0.0
         return Marker(min(max(marker.time, 0.0), self.duration_s), marker.text[:MAX_MARKER_CHARACTERS], duration_s)
 
+    def _has_join(self, start_s: float, end_s: float) -> bool:
+        slack_s = 1.5 / self.info.rate_hz  # formats round a marker to a sample, and some count from 1
+        return bisect(self._joins_s, start_s - slack_s) < bisect(self._joins_s, end_s + slack_s)
+
     def read(self, start_s: float = 0.0) -> Iterator[Item]:
         rate_hz, now_s = self.info.rate_hz, max(start_s, 0.0)
         markers = deque(marker for marker in self._markers if marker.time >= now_s)
@@ -75,7 +83,7 @@ class BlockRecording(Recording):
             first = stretch.first + max(0, round((start_s - stretch.start_s) * rate_hz))
             if stretch.start_s - now_s >= 0.5 / rate_hz:
                 yield from _due(markers, stretch.start_s)
-                yield Gap(stretch.start_s - now_s)
+                yield Gap(stretch.start_s - now_s, self._has_join(now_s, stretch.start_s))
             for start in range(first, stretch.stop, self._block):
                 stop = min(start + self._block, stretch.stop)
                 now_s = stretch.start_s + (stop - stretch.first) / rate_hz

@@ -48,15 +48,12 @@ class Analysis:
         for item in items:
             match item:
                 case Chunk(samples) if self._blank:
-                    yield from self._judge(self.pipeline.skip(len(samples) / self.info.rate_hz))
+                    yield from self._process(self.pipeline.cut_gap(len(samples) / self.info.rate_hz, bridge=False))
                 case Chunk(samples):
-                    for second in self.pipeline.cut(samples.T[self._picks], self.selection.to_microvolts):
-                        for warning in self.selection.inspect(second.raw):
-                            yield Event(second.time_s, "warning", warning)
-                        yield from self._judge([self.pipeline.process(self._without_excluded(second))])
-                case Gap(duration_s):
+                    yield from self._process(self.pipeline.cut(samples.T[self._picks], self.selection.to_microvolts))
+                case Gap(duration_s, is_join):
                     yield Event(self.pipeline.time_s, "gap", f"{duration_s:.3f} s of signal is missing.", duration_s)
-                    yield from self._judge(self.pipeline.skip(duration_s))
+                    yield from self._process(self.pipeline.cut_gap(duration_s, bridge=not is_join))
                 case Marker(time, text, duration_s):
                     duration_s = duration_s if math.isfinite(duration_s) else 0.0
                     yield Event(time, "marker", text[:MAX_MARKER_CHARACTERS], duration_s)
@@ -65,8 +62,11 @@ class Analysis:
                 case Event():
                     yield item
 
-    def _judge(self, frames: Iterable[Frame]) -> Iterator[Frame | Event]:
-        for frame in frames:
+    def _process(self, seconds: Iterable[Second]) -> Iterator[Frame | Event]:
+        for second in seconds:
+            for warning in self.selection.inspect(second.raw):
+                yield Event(second.time_s, "warning", warning)
+            frame = self.pipeline.process(self._without_excluded(second))
             alarm_events = self.alarms.observe(frame)
             yield frame
             yield from frame.events
@@ -77,7 +77,7 @@ class Analysis:
         if not excluded.any():
             return second
         signal: Floats = np.where(excluded[:, None], np.nan, second.signal)
-        return replace(second, signal=signal, missing=second.missing | excluded)
+        return replace(second, signal=signal, missing=second.missing | excluded, excluded=excluded)
 
 
 def _as_slice(indices: list[int]) -> slice | list[int]:

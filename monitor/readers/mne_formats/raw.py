@@ -11,11 +11,10 @@ from dsp.errors import InputError
 from monitor.channels.units import microvolts_per
 from monitor.limits import check_shape
 from monitor.readers.bids import with_sidecar, without_bad
-from monitor.readers.blocks import BlockRecording, Stretch, library_reading
+from monitor.readers.blocks import JOINS, BlockRecording, Stretch, library_reading
 from monitor.source import Channel, Marker, Recording, SourceInfo
 
 _FIFF_VOLTS = 107
-_JOINS = ("boundary", "BAD boundary", "EDGE boundary", "New Segment/")
 
 
 def recording_from_raw(raw: Any) -> Recording:
@@ -67,7 +66,7 @@ def wrap_raw(
     pauses = list(pauses)
     breaks = [(sample, 0, paused_s) for sample, paused_s in pauses]
     timed = {sample + near for sample, _ in pauses for near in (-1, 0, 1)}
-    joins = {round(marker.time * rate_hz) for marker in markers if marker.text in _JOINS} - timed
+    joins = {round(marker.time * rate_hz) for marker in markers if marker.text in JOINS} - timed
     if joins := {sample for sample in joins if 1 < sample < raw.n_times - 1}:
         # A gap of one sample keeps the time axis, and keeps every window from reaching across the join.
         breaks += [(sample, 1, 0.0) for sample in joins]
