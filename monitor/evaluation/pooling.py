@@ -58,6 +58,7 @@ def pool(cases: Sequence[CaseScore], resamples: int = 2000) -> dict[str, Figure]
 
 def _state_figures(weights: Floats, cases: Sequence[CaseScore]) -> dict[str, Figure]:
     scores = [case.state_score for case in cases]
+    weights = _if_several(weights, [bool(case.states) for case in cases])
     awake_s, asleep_s = [one.awake_s for one in scores], [one.asleep_s for one in scores]
     silent, wakings = sum(len(one.silent_wakings_s) for one in scores), sum(len(one.wakings_s) for one in scores)
     return {
@@ -74,11 +75,17 @@ def _index_figures(weights: Floats, cases: Sequence[CaseScore]) -> dict[str, Fig
     readings = [_index_readings(case) for case in cases]
     pairs = [both[:, np.isfinite(both[0])] for both in readings]
     n_pairs = [both.shape[1] for both in pairs]
+    weights = _if_several(weights, [both.size > 0 for both in readings])
     return {
         "index_error": _ratio(weights, [np.abs(ours - theirs).sum() for ours, theirs in pairs], n_pairs),
         "index_r": _figure(_correlations(weights, pairs)),
         "index_coverage": _ratio(weights, n_pairs, [both.shape[1] for both in readings]),
     }
+
+
+def _if_several(weights: Floats, contributes: Sequence[bool]) -> Floats:
+    """Drop the resamples where one patient alone gives a figure: they would all agree, and call it certain."""
+    return weights if sum(contributes) > 1 else weights[:1]
 
 
 def _index_readings(case: CaseScore) -> Floats:

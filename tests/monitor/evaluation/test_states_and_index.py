@@ -38,7 +38,8 @@ def test_states_are_counted_in_the_seconds_that_are_clearly_awake_or_asleep():
     assert sides(case, "awake_shown_asleep") == (5 + 10, 140 + 400)
     assert sides(case, "awake_shown_awake") == (110 + 100 + 250, 140 + 400)
     assert sides(case, "asleep_shown_awake") == (30 + 10, 1000)
-    assert pool([case, judge()])["asleep_shown_awake"].value == 0.04
+    alone = pool([case, judge()])["asleep_shown_awake"]
+    assert (alone.value, np.isnan(alone.low)) == (0.04, True)
 
 
 def test_awake_needs_a_reading_now_and_no_lower_one_within_a_minute():
