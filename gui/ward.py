@@ -9,9 +9,11 @@ from PyQt6.QtCore import QEvent, QPointF, QRectF, Qt, QTimer
 from PyQt6.QtGui import QColor, QHelpEvent, QKeySequence, QPen, QResizeEvent, QShortcut
 from PyQt6.QtWidgets import QHBoxLayout, QMainWindow, QPushButton, QScrollArea, QToolTip, QVBoxLayout, QWidget
 
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
 from gui.painted import CENTRE, Canvas, Painted
 from gui.text import DASHES, number, plain_label, tooltip
-from gui.theme import DARK, DESIGN_HEIGHT, DESIGN_WIDTH, LIGHT, Theme, style_window
+from gui.theme import DARK, DESIGN_HEIGHT, DESIGN_WIDTH, LIGHT, Theme, style_window, translucent
+from monitor.scales import SCALES, SURGICAL_DEPTH
 from monitor.text import clock_time
 from monitor.version import NOT_A_MEDICAL_DEVICE
 from monitor.ward import Bed, Ward
@@ -25,9 +27,10 @@ _LOWEST_ROW, _HIGHEST_ROW, _HEADINGS = 38, 84, 22
 class _Cells(NamedTuple):
     name: QRectF
     state: QRectF
+    depth: QRectF
+    trend: QRectF
     score: QRectF
     quality: QRectF
-    trend: QRectF
     alarm: QRectF
 
 
@@ -50,7 +53,7 @@ class BedList(Painted):
 
     def cells(self, row: QRectF) -> _Cells:
         margin = self.theme.px(12)
-        edges = [margin + share * (row.width() - margin) for share in (0, 0.17, 0.36, 0.435, 0.49, 0.665, 1)]
+        edges = [margin + share * (row.width() - margin) for share in (0, 0.15, 0.33, 0.405, 0.565, 0.615, 0.67, 1)]
         return _Cells(*(QRectF(a, row.top(), b - a - margin, row.height()) for a, b in pairwise(edges)))
 
     def event(self, event: QEvent | None) -> bool:
@@ -71,10 +74,10 @@ class BedList(Painted):
             for place, sentence in enumerate(NO_BEDS):
                 canvas.text(box.translated(0, self.theme.px(32) * (place - 1)), sentence, 18, self.theme.muted, CENTRE)
             return
-        trend = f"Score, last {TREND_POINTS * TREND_STEP_S // 60} min"
-        headings = ("Bed", "State", "Score, 0–1", "Quality", trend, "Alarm")
+        trend = f"Last {TREND_POINTS * TREND_STEP_S // 60} min"
+        headings = ("Bed", "State", "Depth index", trend, "Score", "Quality", "Alarm")
         for cell, text in zip(self.cells(QRectF(0, 0, box.width(), self.theme.px(_HEADINGS))), headings, strict=True):
-            canvas.text(cell, text, 12, self.theme.muted)
+            canvas.text(cell, text, 12, self.theme.muted, smallest=9)
         for place, bed in enumerate(self.beds):
             self._draw_bed(canvas, self.row(place), bed)
 
@@ -87,8 +90,13 @@ class BedList(Painted):
         canvas.text(below, f"{clock_time(bed.time_s)} on {bed.host}", min(13, size * 0.62), theme.muted)
         colour = theme.state_colour(bed.state) if bed.state else theme.muted
         canvas.text(cells.state, bed.summary.capitalize(), size, colour, bold=True, smallest=14)
-        colour = theme.text if math.isfinite(bed.score) else theme.faint
-        canvas.text(cells.score, number(bed.score, 2), size * 1.25, colour, bold=True, smallest=14)
+        if bed.depth_trend is None:
+            for line, text in zip(_split(cells.depth), ("no index", "score's trend:"), strict=True):
+                canvas.text(line, text, 12, theme.muted, smallest=8)
+        else:
+            colour = theme.text if math.isfinite(bed.depth_index) else theme.faint
+            canvas.text(cells.depth, number(bed.depth_index, 0), size * 1.8, colour, bold=True, smallest=14)
+        canvas.text(cells.score, number(bed.score, 2), min(16, size * 0.8), theme.muted, smallest=11)
         quality = f"{bed.quality * 100:.0f} %" if math.isfinite(bed.quality) else DASHES
         canvas.text(cells.quality, quality, min(16, size * 0.8), theme.muted, smallest=11)
         with canvas.smoothly():
@@ -97,16 +105,24 @@ class BedList(Painted):
             self._draw_alarm(canvas, cells.alarm.adjusted(0, theme.px(1), theme.px(11), -theme.px(1)), bed, size)
 
     def _draw_trend(self, canvas: Canvas, box: QRectF, bed: Bed) -> None:
+        """The depth index's trend, or the score's where the monitor has no index."""
+        if bed.depth_trend is None:
+            points, (_, full) = bed.trend, SCALES[EMERGENCE_SCORE]
+        else:
+            points, (_, full) = bed.depth_trend, SCALES[DEPTH_INDEX]
+            below, above = SURGICAL_DEPTH[0] / full, 1 - SURGICAL_DEPTH[1] / full
+            band = box.adjusted(0, above * box.height(), 0, -below * box.height())
+            canvas.fill(band, translucent(self.theme.blue, 0.16))
         for level in (box.top(), box.bottom()):
             canvas.line(box.left(), level, box.right(), level, self.theme.grid)
         colour = QColor(self.theme.faint if bed.gone else self.theme.text)
         canvas.painter.setPen(QPen(colour, self.theme.px(2), cap=Qt.PenCapStyle.RoundCap))
         step, before = box.width() / (TREND_POINTS - 1), None
-        for age, score in enumerate(reversed(bed.trend)):
-            point = QPointF(box.right() - age * step, box.bottom() - score * box.height())
-            if math.isfinite(score):
+        for age, value in enumerate(reversed(points)):
+            point = QPointF(box.right() - age * step, box.bottom() - value / full * box.height())
+            if math.isfinite(value):
                 canvas.painter.drawLine(point + QPointF(0.1, 0) if before is None else before, point)
-            before = point if math.isfinite(score) else None
+            before = point if math.isfinite(value) else None
 
     def _draw_alarm(self, canvas: Canvas, box: QRectF, bed: Bed, size: float) -> None:
         alarm, theme = bed.alarms[0], self.theme

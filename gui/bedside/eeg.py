@@ -25,7 +25,7 @@ SCALES_UV = (25, 50, 100, 200, 500, 1000, 5000, 20_000, 100_000)
 _FRONTAL = ("fp1", "fp2", "fpz", "af7", "af8", "f3", "f4", "f7", "f8", "fz")
 _KEPT = Artefact.MUSCLE | Artefact.MAINS
 """Marked, but as a rule still measured, so they are shaded more quietly."""
-_BY_WEIGHT = ("MISSING", "FLAT", "CAUTERY", "LOOSE", "CLIPPING", "AMPLITUDE", "MOVEMENT", "MAINS", "MUSCLE")
+_BY_WEIGHT = ("MISSING", "FLAT", "CAUTERY", "LOOSE", "CLIPPING", "NOISY", "AMPLITUDE", "MOVEMENT", "MAINS", "MUSCLE")
 
 
 def frontal_first(channels: tuple[Channel, ...]) -> list[int]:

@@ -2,13 +2,14 @@
 
 from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout
 
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
 from dsp.frames import Column
 from dsp.pipeline import QUALITY_COLUMNS
 from gui.bedside.eeg import EegPlot, PageWithEeg, frontal_first
 from gui.bedside.rows import NUMBERS_WIDTH, SPACING, Row, measure_row
-from gui.bedside.state import DRIVER, StateCard
+from gui.bedside.state import StateCard
 from gui.bedside.tiles import Gauge
-from gui.drawing.scene import ScenePart
+from gui.drawing.scene import Scene, ScenePart
 from gui.theme import Theme
 from gui.trends.axis import AxisTitle, EventLane, TimeAxis
 from gui.trends.strip import Gestures
@@ -16,16 +17,26 @@ from monitor.catalogue import OURS
 from monitor.session.history import History
 
 MOST_ROWS = 8
-_USUAL_ROWS = {"emergence_score": 10, "sef95_hz": 14, "frie_hz": 19, "alpha_hz": 10, "acw0_s": 10, "lz": 10}
+_USUAL_ROWS = {
+    DEPTH_INDEX: 20,
+    EMERGENCE_SCORE: 10,
+    "sef95_hz": 14,
+    "frie_hz": 19,
+    "alpha_hz": 10,
+    "acw0_s": 10,
+    "lz": 10,
+}
 """With their shares of the height."""
 _GAUGES = (("suppression_pct", "Suppression", 0, 100), ("emg_db", "EMG", -5, 25), ("quality", "Quality", 0, 1))
 
 
 def first_rows(columns: tuple[Column, ...]) -> list[str]:
     """The usual rows and the first column of a user's own measure; where few of those run, other measures fill in."""
-    present = [column.name for column in columns]
+    present = [column.name for column in columns if not column.name.startswith("driver_")]
+    if DEPTH_INDEX in present:  # it takes the score's row, and the state's card shows the score
+        present = [name for name in present if name != EMERGENCE_SCORE]
     ours = {column.name for measure in OURS for column in measure.columns} | {c.name for c in QUALITY_COLUMNS}
-    own = [name for name in present if name not in {*ours, *_USUAL_ROWS} and not name.startswith(DRIVER)]
+    own = [name for name in present if name not in {*ours, *_USUAL_ROWS}]
     rows = [name for name in _USUAL_ROWS if name in present] + own[:1]
     leading = [measure.columns[0].name for measure in OURS]
     others = [name for name in dict.fromkeys((*own, *leading, *present)) if name in present and name not in rows]
@@ -37,7 +48,7 @@ class BedsidePage(PageWithEeg):
         super().__init__()
         self._columns = {column.name: column for column in history.columns}
         self._gestures = gestures
-        self.state = StateCard(history.columns)
+        self.state = StateCard()
         self.eeg = EegPlot(history.channels, frontal_first(history.channels), 4 if len(history.channels) <= 4 else 2)
         self.gauges = [
             Gauge(self._columns[name], label, empty, full)
@@ -57,9 +68,9 @@ class BedsidePage(PageWithEeg):
         whole = QVBoxLayout(self)
         whole.setContentsMargins(0, 0, 0, 0)
         whole.setSpacing(0)
-        whole.addLayout(top, 26)
+        whole.addLayout(top, 23)
         whole.addWidget(self.lane)
-        whole.addLayout(self._trends, 74)
+        whole.addLayout(self._trends, 77)
         whole.addWidget(self.axis)
         self._spaced = top, gauges, self._trends
         for name in first_rows(history.columns):
@@ -84,6 +95,10 @@ class BedsidePage(PageWithEeg):
         order = [*(usual for usual in _USUAL_ROWS if usual in self.rows), name]
         self._trends.insertWidget(order.index(name) if name in _USUAL_ROWS else -1, row, _USUAL_ROWS.get(name, 10))
         return f"{label} is on the bedside view."
+
+    def show_scene(self, scene: Scene) -> None:
+        self.state.shows_score = EMERGENCE_SCORE not in self.rows
+        super().show_scene(scene)
 
     def set_theme(self, theme: Theme) -> None:
         super().set_theme(theme)

@@ -2,13 +2,14 @@
 
 from PyQt6.QtWidgets import QHBoxLayout, QWidget
 
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
 from dsp.frames import Column
-from gui.bedside.tiles import SpectralTile, Tile
+from gui.bedside.tiles import DepthTile, SpectralTile, Tile
 from gui.drawing.page import Part, show_each
 from gui.drawing.scene import Scene, ScenePart
 from gui.theme import Theme
 from gui.trends.frie import FrieStrip
-from gui.trends.measure import MeasureStrip, ScoreStrip
+from gui.trends.measure import DepthStrip, MeasureStrip, StateStrip
 from gui.trends.spectral import SpectralStrip
 from gui.trends.strip import Gestures, Strip
 
@@ -42,10 +43,11 @@ class Row(QWidget):
 
 def measure_row(column: Column, gestures: Gestures, height: int = 0) -> Row:
     """Rows of a fixed height are in a list that scrolls, so there the wheel does not zoom."""
-    if height and column.name in ("sef95_hz", "frie_hz"):
+    if height and column.name in (DEPTH_INDEX, "sef95_hz", "frie_hz"):
         height += 30
     if column.name == "sef95_hz":
         array = SpectralStrip(gestures, wheel_zooms=not height)
         return Row(SpectralTile(column, gestures, array), array, height)
-    kind = {"frie_hz": FrieStrip, "emergence_score": ScoreStrip}.get(column.name, MeasureStrip)
-    return Row(Tile(column, gestures), kind(column, gestures, wheel_zooms=not height), height)
+    tile = DepthTile if column.name == DEPTH_INDEX else Tile
+    strip = {"frie_hz": FrieStrip, DEPTH_INDEX: DepthStrip, EMERGENCE_SCORE: StateStrip}.get(column.name, MeasureStrip)
+    return Row(tile(column, gestures), strip(column, gestures, wheel_zooms=not height), height)

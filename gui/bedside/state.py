@@ -1,74 +1,60 @@
-"""The state in words, and what drives the emergence score."""
+"""The state in words, and beneath it the emergence score."""
 
 import math
 
 from PyQt6.QtCore import QRectF
 
-from dsp.frames import Column
+from dsp.emergence.columns import EMERGENCE_SCORE
 from gui.drawing.scene import Scene, ScenePart
-from gui.painted import CENTRE, LEFT, RIGHT, Canvas
+from gui.painted import RIGHT, Canvas
 from gui.text import DASHES, number, tooltip
+from gui.theme import translucent
 from monitor.text import clock_time
-
-DRIVER = "driver_"
-_FULL_BAR = 3.0
-"""In log-odds."""
 
 
 class StateCard(ScenePart):
-    def __init__(self, columns: tuple[Column, ...]) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self._drivers = [column for column in columns if column.name.startswith(DRIVER)]
-        self._scored = any(column.name == "emergence_score" for column in columns)
+        self.shows_score = True
+        """False while the score has a row of its own."""
         self.setToolTip(
             tooltip(
                 "State",
                 "Follows the emergence score, suppression and signal quality.",
-                "The bars are the score's three strongest inputs, in log-odds: to the right an input speaks for "
-                "waking, to the left against it.",
+                "The score runs from 0, anaesthetised, to 1, awake. All measures has its trend and its inputs.",
             )
         )
 
     def draw_scene(self, canvas: Canvas, box: QRectF, scene: Scene) -> None:
         theme, px, state = self.theme, self.theme.px, scene.state
         canvas.fill(box, theme.panel, 6)
-        colour, inner = theme.state_colour(state), box.adjusted(px(14), px(8), -px(14), -px(8))
-        rows = px(16) * 4
-        words = inner.adjusted(0, px(14), 0, -rows)
+        inner = box.adjusted(px(14), px(8), -px(14), -px(8))
         heading = QRectF(inner.left(), inner.top(), inner.width(), px(16))
         canvas.text(heading, "State", 13, theme.muted)
-        canvas.text(words, state.capitalize() if state else DASHES, 56, colour, bold=True, smallest=20)
+        words = state.capitalize() if state else DASHES
+        canvas.text(inner, words, 64, theme.state_colour(state), bold=True, smallest=20)
+        line = QRectF(inner.left(), inner.bottom() - px(18), inner.width(), px(18))
         if state:
             lasted = clock_time(scene.now_s - scene.landmarks.state_since_s(scene.now_s))
             canvas.text(heading, f"for {lasted}", 13, theme.muted, RIGHT)
-        line = QRectF(inner.left(), inner.bottom() - rows, inner.width(), px(16))
-        if scene.stale:
-            canvas.text(line, str(scene.history.status).capitalize(), 14, theme.muted)
-        elif not self._scored:
-            canvas.text(line, "The emergence measure is not running.", 12, theme.muted, smallest=9)
+            if self.shows_score:
+                self._draw_score(canvas, line, scene.value(EMERGENCE_SCORE))
         else:
-            self._draw_drivers(canvas, line, scene)
+            canvas.text(line, _why_no_state(scene), 14, theme.muted, smallest=9)
 
-    def _draw_drivers(self, canvas: Canvas, line: QRectF, scene: Scene) -> None:
+    def _draw_score(self, canvas: Canvas, line: QRectF, score: float) -> None:
         theme, px = self.theme, self.theme.px
-        values = [(column, scene.value(column.name)) for column in self._drivers]
-        strongest = sorted((pair for pair in values if math.isfinite(pair[1])), key=lambda pair: -abs(pair[1]))[:3]
-        if not strongest:
-            return
-        bars = QRectF(line.right() - px(132), line.top(), px(96), line.height())
-        canvas.text(line.adjusted(0, 0, -px(138), 0), "Score driven by (log-odds)", 11, theme.muted, smallest=9)
-        for words, side in (("asleep", LEFT), ("|", CENTRE), ("waking", RIGHT)):
-            canvas.text(bars, words, 11, theme.muted, side)
-        reach = max(_FULL_BAR, abs(strongest[0][1]))
-        for column, value in sorted(strongest, key=lambda pair: self._drivers.index(pair[0])):  # rows keep their order
-            line.translate(0, line.height())
-            canvas.text(line.adjusted(0, 0, -px(138), 0), _driver_name(column), 12, smallest=10)
-            bar = QRectF(bars.center().x(), line.center().y() - px(4), value / reach * bars.width() / 2, px(8))
-            canvas.fill(QRectF(bars.left(), bar.top(), bars.width(), bar.height()), theme.grid, 2)
-            canvas.fill(bar.normalized(), theme.red if value > 0 else theme.blue, 2)
-            canvas.text(line, number(value, 1, signed=True), 12, theme.muted, RIGHT)
+        label = canvas.text(line, "Emergence score", 13, theme.muted)
+        canvas.text(line, number(score, 2), 18, theme.text if math.isfinite(score) else theme.faint, RIGHT, bold=True)
+        bar = QRectF(line.left(), line.center().y() - px(2), line.width() - px(50), px(4))
+        bar.setLeft(label.right() + px(12))
+        canvas.fill(bar, theme.grid, 2)
+        if math.isfinite(score):
+            bar.setWidth(bar.width() * min(1, max(0, score)))
+            canvas.fill(bar, translucent(theme.text, 0.6), 2)
 
 
-def _driver_name(column: Column) -> str:
-    name = (column.label or column.name.removeprefix(DRIVER)).removeprefix("Driver:").strip()
-    return name[:1].upper() + name[1:]
+def _why_no_state(scene: Scene) -> str:
+    if scene.stale:
+        return str(scene.history.status).capitalize()
+    return "Too early to say" if scene.column(EMERGENCE_SCORE) else "The emergence measure is not running."

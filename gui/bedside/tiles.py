@@ -6,6 +6,7 @@ import numpy as np
 from PyQt6.QtCore import QPointF, QRectF
 from PyQt6.QtGui import QColor, QLinearGradient, QMouseEvent, QTransform
 
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
 from dsp.frames import Column
 from gui.drawing.scene import Scene, ScenePart
 from gui.painted import RIGHT, Canvas
@@ -14,10 +15,12 @@ from gui.theme import translucent
 from gui.trends.measure import ALPHA_PEAK_DB
 from gui.trends.spectral import RANGE_DB, SpectralStrip, colour_table
 from gui.trends.strip import Gestures
+from monitor.scales import SCALES
 
 _ARROW = "The arrow compares the last 20 s with the stretch from 100 to 60 s ago."
 _ARROW_CORNERS = ((1, 0), (0, -0.8), (0, -0.25), (-1, -0.25), (-1, 0.25), (0, 0.25), (0, 0.8))
-_SHARES = {"emergence_score", "quality"}
+_UNITLESS_SCALES = {name: SCALES[name] for name in (DEPTH_INDEX, EMERGENCE_SCORE, "quality")}
+"""Their scale stands in place of a unit, and an arrow needs a change of a tenth of it."""
 
 
 def direction(scene: Scene, name: str) -> int | None:
@@ -27,7 +30,7 @@ def direction(scene: Scene, name: str) -> int | None:
     if min(len(recent), len(earlier)) < 10 or not math.isfinite(scene.value(name)):
         return None
     now, (low, then, high) = np.sort(recent)[len(recent) // 2], np.sort(earlier)[np.arange(1, 4) * len(earlier) // 4]
-    least = 0.1 if name in _SHARES else 0.04 * abs(then)
+    least = 0.1 * _UNITLESS_SCALES[name][1] if name in _UNITLESS_SCALES else 0.04 * abs(then)
     return int(np.sign(now - then)) if abs(now - then) > max(1.5 * (high - low), least) else 0
 
 
@@ -38,6 +41,8 @@ def column_tooltip(column: Column, *more: str) -> str:
 
 class Tile(ScenePart):
     """A value with its name, unit, direction and change from baseline."""
+
+    largest_digits, digits_width = 58.0, 146
 
     def __init__(self, column: Column, gestures: Gestures) -> None:
         super().__init__()
@@ -56,10 +61,10 @@ class Tile(ScenePart):
         ink = colour if math.isfinite(value) and not no_rhythm else theme.faint
         middle, unit_left = box.center().y(), box.right() - px(40)
 
-        size = min(58.0, box.height() / theme.scale * 0.86)
-        digits = QRectF(unit_left - px(152), 0, px(146), box.height())
+        size = min(self.largest_digits, box.height() / theme.scale * 0.86)
+        digits = QRectF(unit_left - px(self.digits_width + 6), 0, px(self.digits_width), box.height())
         digits = canvas.text(digits, number(value, column.decimals), size, ink, RIGHT, bold=True, smallest=16)
-        unit = column.unit or ("0–1" if column.name in _SHARES else "")
+        unit = "{}–{}".format(*SCALES[column.name]) if column.name in _UNITLESS_SCALES else column.unit
         canvas.text(
             QRectF(unit_left, min(middle + px(5), box.bottom() - px(17)), px(40), px(16)),
             unit,
@@ -112,6 +117,15 @@ class Tile(ScenePart):
         turn = QTransform().rotate(-90 * heading)
         reach = self.theme.px(11 if heading else 7)
         canvas.polygon([centre + turn.map(QPointF(x, y)) * reach for x, y in _ARROW_CORNERS], colour)
+
+
+class DepthTile(Tile):
+    """The depth index: the largest number on the screen."""
+
+    largest_digits, digits_width = 112.0, 160
+
+    def notes(self, scene: Scene, no_rhythm: bool) -> list[str]:
+        return ["not BIS", *super().notes(scene, no_rhythm)]
 
 
 class SpectralTile(Tile):

@@ -1,10 +1,11 @@
-"""The trend of any one column, and the emergence score's with the states beneath it."""
+"""The trend of any one column, and those of the emergence score and the depth index, with the states beneath them."""
 
 import numpy as np
 import pyqtgraph as pg
 from PyQt6.QtCore import QRectF
 
 from dsp.arrays import Floats
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
 from dsp.frames import Column, State
 from gui.drawing.plot import Curve
 from gui.drawing.scene import Scene
@@ -13,12 +14,13 @@ from gui.text import number
 from gui.theme import translucent
 from gui.trends.bins import round_limits, round_ticks
 from gui.trends.strip import Gestures, Strip
+from monitor.scales import SCALES, SURGICAL_DEPTH
 
 ALPHA_PEAK_DB = 3.0
 """Below this the spectrum has no alpha rhythm, and `alpha_hz` only describes noise."""
 
 _LEAST_RANGES = {
-    "emergence_score": (0.0, 1.0),
+    EMERGENCE_SCORE: (0.0, 1.0),
     "quality": (0.0, 1.0),
     "acw0_s": (0.0, 0.2),
     "alpha_hz": (8.0, 12.0),
@@ -97,7 +99,9 @@ class MeasureStrip(Strip):
             canvas.line(area.left(), y, area.right(), y, translucent(self.colour, 0.6), dashed=True)
 
 
-class ScoreStrip(MeasureStrip):
+class StateStrip(MeasureStrip):
+    """A trend over a ribbon in the colours of the states."""
+
     def area(self) -> QRectF:
         return super().area().adjusted(0, 0, 0, -self.theme.px(5))
 
@@ -111,3 +115,18 @@ class ScoreStrip(MeasureStrip):
         colours = {state: self.theme.state_fill(state) for state in State}
         for start_s, end_s, state in scene.landmarks.states(scene.start_s, min(scene.end_s, scene.duration_s)):
             canvas.fill(scale.stretch(start_s, end_s, top, height), colours[state])
+
+
+class DepthStrip(StateStrip):
+    """The depth index on its fixed scale, with the range of surgical anaesthesia shaded."""
+
+    def fit_axis(self, scene: Scene, values: Floats) -> None:
+        low, high = SCALES[DEPTH_INDEX]
+        has_room = self.area().height() * (SURGICAL_DEPTH[1] - SURGICAL_DEPTH[0]) / (high - low) >= self.theme.px(12)
+        self.ticks = [low, *SURGICAL_DEPTH, high] if has_room else [low, high]
+        self.set_limits(scene, low - 2, high + 2)  # the line's own width
+
+    def under(self, canvas: Canvas, scene: Scene) -> None:
+        super().under(canvas, scene)
+        area, (bottom, top) = self.area(), map(self.y_of, SURGICAL_DEPTH)
+        canvas.fill(QRectF(area.left(), top, area.width(), bottom - top), translucent(self.theme.blue, 0.13))

@@ -8,9 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Floats, Mask, mean_of_finite
+from dsp.emergence.columns import DEPTH_INDEX
 from dsp.frames import Event, State
 from dsp.quality.episodes import WORDS
 from dsp.shift.sigmoid import Shift
+from monitor.scales import SURGICAL_DEPTH
 from monitor.session.history import History
 from monitor.text import clock_time
 from monitor.wording import ARTEFACT_KINDS, DASHES, number
@@ -30,6 +32,12 @@ class Driver(NamedTuple):
     """Of the largest one's size."""
 
 
+class Depth(NamedTuple):
+    median: float
+    seconds: dict[str, int]
+    """In each range, by its name."""
+
+
 def marks(history: History) -> list[Event]:
     """Markers and notes in order of time, which gives them their numbers."""
     return sorted((event for event in history.events if event.kind in ("marker", "note")), key=lambda e: e.time_s)
@@ -44,6 +52,21 @@ def state_stretches(history: History) -> dict[State, list[tuple[float, float]]]:
         state: [(start, length) for text, start, length in stays if text == state and length > 0] for state in State
     }
     return {state: spans for state, spans in by_state.items() if spans}
+
+
+def depth_summary(history: History) -> Depth | None:
+    """The depth index's median, and its time in each range, by the whole numbers shown. None with no such column."""
+    values = history.trends().values.get(DEPTH_INDEX)
+    if values is None:
+        return None
+    (low, high), shown = SURGICAL_DEPTH, np.rint(values)
+    ranges = {
+        f"under {low}": shown < low,
+        f"from {low} to {high}": (shown >= low) & (shown <= high),
+        f"over {high}": shown > high,
+        "blank": np.isnan(shown),
+    }
+    return Depth(_median(values), {name: int(within.sum()) for name, within in ranges.items()})
 
 
 def values_by_state(history: History) -> Table:

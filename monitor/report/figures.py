@@ -9,31 +9,37 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
 from dsp.frames import DSA_FREQUENCIES_HZ, Column
 from dsp.shift.sigmoid import Shift
 from monitor.report import plotting
 from monitor.report.facts import marks, state_stretches
 from monitor.report.plotting import BLUE, GREEN, GREY, INK, ORANGE, PALE, PINK, RED, STATE_COLOURS, binned, draw_trend
+from monitor.scales import SCALES, SURGICAL_DEPTH
 from monitor.session.history import History
 
 CORE = {"frie_hz": BLUE, "acw0_s": GREEN, "alpha_hz": ORANGE, "lz": PINK}
 SIGNAL = {"suppression_pct": PINK, "emg_db": INK, "quality": INK}
-_SPANS = {"emergence_score": (0, 1), "quality": (0, 1), "suppression_pct": (0, 100)}
+_OVERVIEW_HEIGHTS_IN = {DEPTH_INDEX: 1.35, EMERGENCE_SCORE: 0.9}
 _NUMBERED_MARKS = 60
 _PANELS_A_PICTURE = 12
 
 
 def overview(history: History) -> Figure | None:
-    """The state, the score and the spectral array."""
+    """The depth index, the state, the score and the spectral array."""
     values, dsa = history.trends().values, binned(history.dsa_db())[1]
-    heights = {"emergence_score": 1.0} if "emergence_score" in values else {}
-    heights |= {"dsa": 1.45} if np.isfinite(dsa).any() else {}
+    trends = {name: height_in for name, height_in in _OVERVIEW_HEIGHTS_IN.items() if name in values}
+    heights = trends | ({"dsa": 1.45} if np.isfinite(dsa).any() else {})
     if not heights:
         return None
     figure, panels = _stack(history, heights)
-    if axes := panels.get("emergence_score"):
-        _draw_column(axes, history, "emergence_score", INK)
-        _draw_states(axes, history)
+    for place, name in enumerate(trends):
+        _draw_column(panels[name], history, name, INK)
+        if place == 0:
+            _draw_states(panels[name], history, SCALES[name][1])
+    if axes := panels.get(DEPTH_INDEX):
+        axes.axhspan(*SURGICAL_DEPTH, color=BLUE, alpha=0.1, linewidth=0)
+        axes.set_yticks(sorted((*SCALES[DEPTH_INDEX], *SURGICAL_DEPTH)))
     if axes := panels.get("dsa"):
         low, high = np.nanpercentile(dsa, (3, 99.5))
         extent = (0, len(history.dsa_db()), DSA_FREQUENCIES_HZ[0], DSA_FREQUENCIES_HZ[-1])
@@ -72,7 +78,7 @@ def shift_close_up(history: History, shift: Shift) -> Figure:
 
 def other_trends(history: History) -> list[Figure]:
     """Every column that has values and is in no other picture, a user's own too."""
-    shown = {*CORE, *SIGNAL, "emergence_score"}
+    shown = {*CORE, *SIGNAL, *_OVERVIEW_HEIGHTS_IN}
     with_values = {name for name, values in history.trends().values.items() if np.isfinite(values).any()}
     columns = [c for c in history.columns if c.name in with_values - shown and not c.name.startswith("driver_")]
     starts = range(0, len(columns), _PANELS_A_PICTURE)
@@ -100,12 +106,13 @@ def _stack(history: History, heights_in: dict[str, float]) -> tuple[Figure, dict
     end_s, title_in, foot_in = len(history.trends().time_s), 0.27, 0.42
     total_in = top_in = sum(heights_in.values()) + title_in * len(heights_in) + foot_in
     figure, panels = Figure((plotting.WIDTH_IN, total_in)), {}
+    numbered = next((name for name in heights_in if name != DEPTH_INDEX), DEPTH_INDEX)  # numbers would hide its line
     for name, height_in in heights_in.items():
         top_in -= title_in + height_in
         axes = panels[name] = figure.add_axes((0.065, top_in / total_in, 0.835, height_in / total_in))
         plotting.time_axis(axes, 0, end_s)
         axes.tick_params(labelbottom=False)
-        _draw_events(axes, history, numbered=len(panels) == 1)
+        _draw_events(axes, history, numbered=name == numbered)
     axes.tick_params(labelbottom=True)
     axes.set_xlabel(plotting.time_label(end_s))
     return figure, panels
@@ -114,16 +121,17 @@ def _stack(history: History, heights_in: dict[str, float]) -> tuple[Figure, dict
 def _draw_column(axes: Axes, history: History, name: str, colour: str) -> None:
     draw_trend(axes, history.trends().values[name], colour)
     axes.set_title(plotting.title_of(next(column for column in history.columns if column.name == name)))
-    if name in _SPANS:
-        low, high = _SPANS[name]
+    if name in SCALES:
+        low, high = SCALES[name]
         axes.set(ylim=(low - 0.04 * high, 1.04 * high), yticks=(low, high / 2, high))
 
 
-def _draw_states(axes: Axes, history: History) -> None:
+def _draw_states(axes: Axes, history: History, full: float) -> None:
+    """A ribbon under a trend whose scale runs from 0 to `full`."""
     stretches = state_stretches(history)
     for state, spans in stretches.items():
-        axes.broken_barh(spans, (-0.2, 0.13), facecolor=STATE_COLOURS[state])
-    axes.set_ylim(-0.2, 1.04)
+        axes.broken_barh(spans, (-0.2 * full, 0.13 * full), facecolor=STATE_COLOURS[state])
+    axes.set_ylim(-0.2 * full, 1.04 * full)
     _legend(axes, [Patch(color=STATE_COLOURS[state], label=state.value) for state in stretches])
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import RATE_HZ
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
 from dsp.measure import Measure
 from dsp.measures import MEASURES
 from monitor.folder.reader import StoredSession
@@ -50,12 +51,14 @@ def paragraph(session: StoredSession) -> str:
             "A frequency shift is a robust fit of f(t) = f1 + (f2 − f1) / (1 + 10^(r·(t0 − t))) to the FRIE frequency; "
             "its transition time runs from 1.05·f1 to 0.95·f2. FRIE is a reconstruction from the paper's text."
         )
-    if "emergence_score" in values:
+    if EMERGENCE_SCORE in values:
         no_emg = summary["settings"].get("emergence", {}).get("no_emg")
         sentences.append(
             f"The emergence score{', here from below 30 Hz only,' if no_emg else ''} "
             "was fitted to the BIS index, not to behaviour."
         )
+    if DEPTH_INDEX in values:
+        sentences.append("The depth index (0 to 100) is a research index: it is not BIS, and cannot stand in for it.")
     return " ".join([*sentences, *history.notes])
 
 

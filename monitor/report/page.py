@@ -9,6 +9,7 @@ import jinja2
 import numpy as np
 from matplotlib.figure import Figure
 
+from dsp.emergence.columns import EMERGENCE_SCORE
 from dsp.errors import InputError
 from dsp.shift.sigmoid import main_shift
 from monitor.folder import layout
@@ -59,6 +60,8 @@ def _texts(session: StoredSession) -> dict[str, Any]:
         "notice": NOT_A_MEDICAL_DEVICE,
         "duration_s": len(trends.time_s),
         "computed": trends.values.keys(),
+        "scored": EMERGENCE_SCORE in trends.values,
+        "depth": facts.depth_summary(history),
         "usable": facts.percent(trends.values.get("good_channels", np.zeros(0)) > 0),
         "suppressions": [event for event in history.events if event.kind == "suppression"],
         "stays_s": {state: sum(s for _, s in spans) for state, spans in facts.state_stretches(history).items()},

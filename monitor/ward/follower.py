@@ -4,7 +4,7 @@ import math
 import re
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -40,6 +40,9 @@ class Bed:
     trend: tuple[float, ...] = ()
     alarms: tuple[Alarm, ...] = ()
     """Most urgent first."""
+    depth_index: float = math.nan
+    depth_trend: tuple[float, ...] | None = None
+    """None if the monitor has no depth index."""
 
     @property
     def gone(self) -> bool:
@@ -48,22 +51,27 @@ class Bed:
     @property
     def summary(self) -> str:
         """The patient's state, or else why there is none."""
-        return self.state or ("no score" if self.standing == Status.LIVE else self.standing)
+        return self.state or ("no state" if self.standing == Status.LIVE else self.standing)
 
     @classmethod
     def of(cls, name: str, host: str, said: BedStatus, quiet_s: float) -> "Bed":
         """From the bed's last message, and how long ago that came."""
-        trend = tuple(math.nan if point is None else point for point in said.trend)
+        depth_trend = None if said.depth_trend is None else _with_nan(said.depth_trend)
+        bed = cls(name, host, said.status, said.time_s, trend=_with_nan(said.trend), depth_trend=depth_trend)
         alarms = [replace(alarm, text=printable(alarm.text)) for alarm in said.alarms]
         if said.status == Status.ENDED:
-            return cls(name, host, said.status, said.time_s, trend=trend)
+            return bed
         if quiet_s >= SILENT_S:
             silence = Alarm("silent", f"Silent for {clock_time(quiet_s)}: check this bed", Priority.HIGH, True)
             last = (replace(alarm, text=f"Last heard: {alarm.text}") for alarm in alarms if not alarm.technical)
-            return cls(name, host, "silent", said.time_s, trend=trend, alarms=(silence, *last))
-        score, quality = (math.nan if value is None else value for value in (said.score, said.quality))
+            return replace(bed, standing="silent", alarms=(silence, *last))
+        score, quality, depth = _with_nan((said.score, said.quality, said.depth_index))
         alarms.sort(key=lambda alarm: alarm.urgency, reverse=True)
-        return cls(name, host, said.status, said.time_s, said.state, score, quality, trend, tuple(alarms))
+        return replace(bed, state=said.state, score=score, quality=quality, depth_index=depth, alarms=tuple(alarms))
+
+
+def _with_nan(values: Iterable[float | None]) -> tuple[float, ...]:
+    return tuple(math.nan if value is None else value for value in values)
 
 
 def alarms_first(beds: list[Bed]) -> list[Bed]:

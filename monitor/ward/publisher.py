@@ -4,18 +4,19 @@ import math
 import threading
 import time
 import uuid
-from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 from dsp.arrays import mean_of_finite
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
 from dsp.errors import InputError
 from dsp.frames import Column, Event, Frame
 from monitor.alarms import AlarmBoard
 from monitor.failures import jobs
 from monitor.failures.guard import Guard, GuardedThread
 from monitor.lsl.library import load_pylsl
+from monitor.scales import SCALES
 from monitor.session.history import History, Status
 from monitor.text import printable
 from monitor.version import __version__
@@ -28,6 +29,7 @@ _LINGER_S = 1.0
 _PORT_TRIES = 60
 _TIME = Column("time_s", "Time from the first sample", "s")
 _EVENT_FIELDS = (_TIME, Column("duration_s", "Duration", "s"), Column("kind", "Kind"), Column("text", "Text"))
+_Trends = dict[str, tuple[float | None, ...]]
 
 
 class Publisher:
@@ -41,8 +43,8 @@ class Publisher:
             EVENTS_TYPE: _outlet(bed, EVENTS_TYPE, _EVENT_FIELDS, 0.0, "string", kept=36),
             STATUS_TYPE: _outlet(bed, STATUS_TYPE, (Column("status", "Status, as JSON"),), 0.0, "string", kept=1),
         }
-        self._latest: tuple[Frame | None, float, tuple[float | None, ...]] = None, -math.inf, ()
-        self._trend: deque[float | None] = deque(maxlen=TREND_POINTS)
+        trends: _Trends = {c.name: () for c in history.columns if c.name in (EMERGENCE_SCORE, DEPTH_INDEX)}
+        self._latest: tuple[Frame | None, float, _Trends] = None, -math.inf, trends
         self._closing = threading.Event()
         self._heart = GuardedThread(guard or Guard(alarms), jobs.PUBLISHING, self._beat)
         self._heart.start()
@@ -55,13 +57,13 @@ class Publisher:
         # Six digits, as in trends.csv.
         values = (float(f"{result.values[column.name]:.6g}") for column in self._history.columns)
         self._push(TRENDS_TYPE, [result.time_s, *values])
-        if result.time_s % TREND_STEP_S == 0 and "emergence_score" in result.values:
-            scores = self._history.trends().values["emergence_score"]
-            self._trend.append(_share(mean_of_finite(scores[-TREND_STEP_S:])))
-        self._latest = result, time.monotonic(), tuple(self._trend)
+        _, _, trends = self._latest
+        if result.time_s % TREND_STEP_S == 0:
+            trends = {name: (*points, self._latest_mean(name))[-TREND_POINTS:] for name, points in trends.items()}
+        self._latest = result, time.monotonic(), trends
 
     def status(self) -> BedStatus:
-        history, (frame, arrived_at, trend) = self._history, self._latest
+        history, (frame, arrived_at, trends) = self._history, self._latest
         status = history.status
         if status == Status.LIVE and time.monotonic() - arrived_at > FRESH_S:
             status = Status.BEHIND if frame else Status.WAITING
@@ -70,10 +72,12 @@ class Publisher:
             status=status,
             time_s=frame.time_s if frame else 0,
             state=history.state() if values else None,
-            score=_share(values.get("emergence_score", math.nan)),
-            quality=_share(values.get("quality", math.nan)),
-            trend=trend,
+            score=_within_scale(EMERGENCE_SCORE, values.get(EMERGENCE_SCORE, math.nan)),
+            quality=_within_scale("quality", values.get("quality", math.nan)),
+            trend=trends.get(EMERGENCE_SCORE, ()),
             alarms=self._alarms.active()[:MAX_ALARMS],
+            depth_index=_within_scale(DEPTH_INDEX, values.get(DEPTH_INDEX, math.nan)),
+            depth_trend=trends.get(DEPTH_INDEX),
         )
 
     def close(self) -> None:
@@ -81,11 +85,14 @@ class Publisher:
         self._closing.set()
         self._heart.finish()
         last = self.status()
-        ended = BedStatus(status=Status.ENDED, time_s=last.time_s, trend=last.trend)
+        ended = BedStatus(status=Status.ENDED, time_s=last.time_s, trend=last.trend, depth_trend=last.depth_trend)
         self._push(STATUS_TYPE, [ended.model_dump_json()])
         if any(outlet.have_consumers() for outlet in self._outlets.values()):
             time.sleep(_LINGER_S)  # liblsl drops what it has not yet sent when an outlet goes
         self._outlets = {}
+
+    def _latest_mean(self, name: str) -> float | None:
+        return _within_scale(name, mean_of_finite(self._history.trends().values[name][-TREND_STEP_S:]))
 
     def _beat(self) -> None:
         while not self._closing.wait(HEARTBEAT_S):
@@ -96,8 +103,9 @@ class Publisher:
             outlet.push_sample(sample)
 
 
-def _share(value: float) -> float | None:
-    return round(min(1.0, max(0.0, value)), 4) if math.isfinite(value) else None
+def _within_scale(name: str, value: float) -> float | None:
+    low, high = SCALES[name]
+    return round(min(high, max(low, value)), 4) if math.isfinite(value) else None
 
 
 def _outlet(bed: str, kind: str, columns: Sequence[Column], rate_hz: float, sample_format: str, kept: int) -> Any:

@@ -14,10 +14,14 @@ MAX_ALARMS = 32
 MAX_STATUS_BYTES = 2**18
 
 _Share = Annotated[float, Field(ge=0, le=1)] | None
+_Depth = Annotated[float, Field(ge=0, le=100)] | None
 
 
 class BedStatus(BaseModel):
-    """One sample of the status stream, as JSON. A value that is missing or stale is null."""
+    """One sample of the status stream, as JSON. A value that is missing or stale is null.
+
+    Monitors and wards of different versions meet, so fields are only ever added, each with a default.
+    """
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False)
 
@@ -30,3 +34,6 @@ class BedStatus(BaseModel):
     trend: tuple[_Share, ...] = Field(default=(), max_length=TREND_POINTS)
     """The score's mean over each `TREND_STEP_S`, oldest first."""
     alarms: tuple[Alarm, ...] = Field(default=(), max_length=MAX_ALARMS)
+    depth_index: _Depth = None
+    depth_trend: tuple[_Depth, ...] | None = Field(default=None, max_length=TREND_POINTS)
+    """Like `trend`. Null from a monitor that has no depth index."""

@@ -34,6 +34,7 @@ STEADY = {
     "quality": 0.95,
     "good_channels": 2.0,
     "emergence_score": 0.08,
+    "depth_index": 47.4,
     "driver_first": -1.5,
     "driver_second": 0.4,
 }
@@ -58,6 +59,7 @@ COLUMNS = (
     Column("emergence_score", "Emergence score"),
     Column("driver_first", "First input"),
     Column("driver_second", "Second input"),
+    Column("depth_index", "Depth index", decimals=0),
     *QUALITY_COLUMNS,
 )
 

@@ -49,11 +49,41 @@ def test_each_value_stands_with_its_name_and_unit(window):
     assert {"9.7", "Hz", "Alpha frequency"} <= set(texts(tile(window, "alpha_hz")))
     assert {"11.6", "Hz", "width 2.7 Hz"} <= set(texts(tile(window, "frie_hz")))
     assert "0.41" in texts(tile(window, "lz"))
-    assert "0.08" in texts(tile(window, "emergence_score"))
-    assert {"Anaesthetised", "for 9:59", "First input", "−1.5", "+0.4"} <= set(texts(window.bedside.state))
+    assert {"47", "Depth index", "0–100", "not BIS"} <= set(texts(tile(window, "depth_index")))
+    assert {"Anaesthetised", "for 9:59", "Emergence score", "0.08"} <= set(texts(window.bedside.state))
     gauges = [set(texts(gauge)) for gauge in window.bedside.gauges]
     assert gauges == [{"Suppression", "2", "%"}, {"EMG", "6", "dB"}, {"Quality", "95", "%"}]
     assert texts(window).count(NOTICE) == 1
+
+
+def test_the_depth_index_is_the_largest_number_and_stands_under_the_state(window):
+    largest = max((each for part in painted(window) for each in part.written), key=lambda each: each.area.height())
+    assert (largest.text, next(iter(window.bedside.rows))) == ("47", "depth_index")
+
+
+def test_the_depth_index_keeps_its_scale_and_its_marked_range_and_a_blank_is_dashes(window, bed):
+    trend = strip(window, "depth_index")
+    x = point_at(trend, 200).x()
+    assert trend.limits == pytest.approx((0, 100), abs=2)
+    shaded = [colour_at(trend, x, trend.y_of(level)).name() != DARK.panel for level in (35, 56, 65)]
+    assert shaded == [False, True, False]
+    bed.run(1, depth_index=math.nan)
+    assert DASHES in texts(tile(window, "depth_index"))
+    assert "47" not in texts(window)
+
+
+def test_the_score_is_shown_once_with_or_without_a_depth_index(qtbot, tmp_path, window):
+    window.bedside.toggle("emergence_score")
+    earlier = Bed(tmp_path, tuple(column for column in COLUMNS if column.name != "depth_index"))
+    for each in (window, opened(qtbot, LiveWindow(earlier.run(20, [("state", "anaesthetised")])))):
+        assert "0.08" in texts(tile(each, "emergence_score"))
+        assert texts(each).count("0.08") == 1
+    assert not shows(each, "Depth")
+
+
+def test_before_the_first_state_the_card_says_nothing_of_the_patient(qtbot, tmp_path):
+    window = opened(qtbot, LiveWindow(Bed(tmp_path).run(5)))
+    assert texts(window.bedside.state) == ["State", DASHES, "Too early to say"]
 
 
 def test_the_window_follows_the_session_by_itself(qtbot, window, bed):
@@ -66,7 +96,7 @@ def test_stale_values_are_dashes(window, bed, status):
     bed.history.status = status
     for part in (window.bedside.state, *window.bedside.gauges, *(row.left for row in window.bedside.rows.values())):
         assert DASHES in texts(part)
-    assert not {"0.123", "9.7", "11.6", "0.41", "Anaesthetised", "95", "−1.5"} & set(texts(window))
+    assert not {"0.123", "9.7", "11.6", "0.41", "Anaesthetised", "95", "0.08", "47"} & set(texts(window))
     assert shows(window.source, status.capitalize())
 
 
@@ -93,8 +123,9 @@ def test_alpha_is_dimmed_without_a_peak(window, bed):
 
 
 def test_the_arrow_follows_a_change_and_ignores_scatter(window, bed):
-    bed.run(30, lz=0.6, alpha_hz=8.5, frie_hz=math.nan)
+    bed.run(30, lz=0.6, alpha_hz=8.5, frie_hz=math.nan, depth_index=54)
     scene = window.make_scene()
+    assert direction(scene, "depth_index") == 0
     assert [direction(scene, name) for name in ("lz", "alpha_hz", "acw0_s", "frie_hz")] == [1, -1, 0, None]
     for value in np.random.default_rng(0).normal(0.4, 0.1, 200):
         bed.run(1, lz=value)
@@ -159,6 +190,13 @@ def test_the_eeg_is_true_to_its_scale_and_shades_artefacts(window, bed):
     assert "cautery" not in texts(eeg)
 
 
+def test_the_eeg_words_every_artefact(window, bed):
+    for artefact in Artefact:
+        bed.run(3, artefact=artefact)
+        assert artefact.name.lower() in texts(window.bedside.eeg)
+        bed.run(10)
+
+
 def test_a_users_own_measure_appears_with_its_tooltip(qtbot, tmp_path):
     own = Column("hjorth", "Mobility", "Hz", "How fast the signal moves.", 1)
     window = opened(qtbot, LiveWindow(Bed(tmp_path, (*COLUMNS, own)).run(20, hjorth=7.5)))
@@ -203,13 +241,14 @@ def test_outside_text_stays_text(qtbot, tmp_path, text):
     assert {label.textFormat().name for label in window.findChildren(QLabel)} == {"PlainText"}
 
 
-@pytest.mark.parametrize("size", [(1366, 700), (1920, 1080), (3840, 2160)])
+@pytest.mark.parametrize("size", [(960, 560), (1366, 700), (1920, 1080), (3840, 2160)])
 def test_no_text_overlaps_or_is_cut(qtbot, bed, size):
     bed.history.shifts, bed.history.baseline = (
         (SHIFT,),
-        Baseline(0, 60, dict.fromkeys(("lz", "frie_hz", "acw0_s"), 0.3)),
+        Baseline(0, 60, dict.fromkeys(("lz", "frie_hz", "acw0_s", "depth_index"), 0.3)),
     )
     bed.run(5, [("marker", "propofol off")]).run(3000, [("emergence", ""), ("state", "no reliable signal")])
+    bed.run(1, depth_index=100)
     window = opened(qtbot, LiveWindow(bed, "simulated, 10x speed"), size)
     for keys in (["P"], ["F2"], ["F3"], ["Down"] * 3):
         press(window, *keys)

@@ -6,7 +6,7 @@ from PyQt6.QtCore import Qt
 from gui.text import DASHES
 from gui.ward import WardWindow
 from monitor.ward import Bed
-from tests.support.beds import ALARMS, WAKING, FixedWard
+from tests.support.beds import ALARMS, WAKING, WAKING_WITH_INDEX, FixedWard
 
 
 def open_ward(qtbot, *beds, size=(1366, 768)):
@@ -34,10 +34,16 @@ def test_a_row_shows_state_score_and_alarm_and_its_name_stays_text(qtbot):
     assert "LOW technical: Poor signal" in tip
 
 
+def test_the_depth_index_is_the_largest_text_and_a_monitor_without_one_says_so(qtbot):
+    window = open_ward(qtbot, Bed.of("new", "pc", WAKING_WITH_INDEX, 0), Bed.of("old", "pc", WAKING, 0))
+    assert (texts(window).count("no index"), texts(window).count("0.87")) == (1, 2)
+    assert max(window.list.written, key=lambda written: written.area.height()).text == "72"
+
+
 def test_a_silent_bed_shows_dashes_until_it_is_dismissed(qtbot):
-    window = open_ward(qtbot, Bed.of("A", "pc", WAKING, 5))
+    window = open_ward(qtbot, Bed.of("A", "pc", WAKING_WITH_INDEX, 5))
     assert {"Silent", DASHES, "Silent for 0:05: check this bed"} <= set(texts(window))
-    assert "0.87" not in texts(window)
+    assert not {"0.87", "72"} & set(texts(window))
     qtbot.keyClick(window, Qt.Key.Key_D)
     assert "--publish" in texts(window)[0]
 
@@ -54,7 +60,8 @@ def test_theme_and_full_screen_answer_to_mouse_and_key(qtbot):
 
 @pytest.mark.parametrize("size", [(1366, 700), (1920, 1080), (3840, 2160)])
 def test_sixteen_beds_fit_with_nothing_cut_or_overlapping(qtbot, size):
-    window = open_ward(qtbot, *(Bed.of(f"Theatre {n}", "pc", WAKING, 0) for n in range(16)), size=size)
+    beds = (Bed.of(f"Theatre {n}", "pc", WAKING_WITH_INDEX if n else WAKING, 0) for n in range(16))
+    window = open_ward(qtbot, *beds, size=size)
     assert not any("…" in text for text in texts(window))
     assert window.list.height() <= window.list.parentWidget().height()
     assert not any(a.area.intersects(b.area) for a, b in combinations(window.list.written, 2))

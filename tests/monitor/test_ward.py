@@ -1,3 +1,4 @@
+import json
 import math
 import subprocess
 import sys
@@ -12,7 +13,7 @@ from monitor.lsl.library import load_pylsl
 from monitor.session.history import Status
 from monitor.ward import Bed, Publisher, Ward, publisher
 from monitor.ward.status import STATUS_TYPE, BedStatus
-from tests.support.beds import ScriptedBed
+from tests.support.beds import COLUMNS, DEPTH, ScriptedBed
 from tests.support.running import wait_until
 
 EMERGENCE = Alarm("emergence", "Emergence", Priority.HIGH)
@@ -25,8 +26,8 @@ def stack(monkeypatch):
         yield stack
 
 
-def publish(stack, name):
-    bed = ScriptedBed(name)
+def publish(stack, name, columns=COLUMNS):
+    bed = ScriptedBed(name, columns)
     bed.listeners.append(stack.enter_context(closing(Publisher(bed.history, bed.alarms, name))))
     bed.second(("state", "anaesthetised"))
     return bed
@@ -71,6 +72,28 @@ def test_stale_values_are_not_published(stack, monkeypatch):
     bed.history.status = Status.LIVE
     monkeypatch.setattr(publisher, "FRESH_S", -1)
     assert (published.status().score, published.status().status) == (None, Status.BEHIND)
+
+
+def test_the_depth_index_is_published_with_its_trend_and_never_stale(stack):
+    bed = publish(stack, "depth", (*COLUMNS, DEPTH))
+    [published] = bed.listeners
+    assert published.status().depth_trend == ()
+    for depth in [47.4] * 19 + [math.nan] * 20 + [60, 80] * 10:
+        bed.second(depth=depth)
+    row = Bed.of("A", "pc", BedStatus.model_validate_json(published.status().model_dump_json()), 0)
+    assert (row.depth_index, *row.depth_trend) == pytest.approx((80, 47.4, math.nan, 70), nan_ok=True)
+    bed.history.status = Status.LOST
+    assert published.status().depth_index is None
+
+
+def test_monitors_and_wards_of_other_versions_understand_each_other():
+    """The first release sent these keys, and ignored others."""
+    first = {"version": 1, "status": "live", "time_s": 9, "state": "awake", "score": 0.9, "quality": 1.0}
+    first |= {"trend": [0.5, None], "alarms": []}
+    said = BedStatus.model_validate_json(json.dumps(first | {"of_a_later_version": 1}))
+    row = Bed.of("A", "pc", said, 0)
+    assert (row.score, math.isnan(row.depth_index), row.depth_trend) == (0.9, True, None)
+    assert json.loads(said.model_dump_json()).items() >= first.items()
 
 
 def test_sixteen_beds_are_followed_with_alarms_first(stack):

@@ -14,11 +14,13 @@ COLUMNS = (
     Column("quality", "Quality"),
     Column("emergence_score", "Emergence score"),
 )
+DEPTH = Column("depth_index", "Depth index", decimals=0)
 ALARMS = (
     Alarm("emergence", "Emergence: the patient may be waking", Priority.HIGH, acknowledged=True),
     Alarm("poor_signal", "Poor signal", Priority.LOW, technical=True, acknowledged=True),
 )
 WAKING = BedStatus(status=Status.LIVE, state=State.EMERGING, score=0.87, trend=(0.1, None, 0.9), alarms=ALARMS)
+WAKING_WITH_INDEX = WAKING.model_copy(update={"depth_index": 71.6, "depth_trend": (45, None, 100)})
 
 
 class FixedWard:
@@ -35,17 +37,17 @@ class FixedWard:
 class ScriptedBed:
     """Has what a view uses of a `LiveSession`."""
 
-    def __init__(self, name="Theatre 1"):
-        self.history = History(name, (Channel("Fpz"),), COLUMNS)
+    def __init__(self, name="Theatre 1", columns=COLUMNS):
+        self.history = History(name, (Channel("Fpz"),), columns)
         self.history.status = Status.LIVE
-        self.alarms = AlarmBoard(AlarmSettings(), COLUMNS)
+        self.alarms = AlarmBoard(AlarmSettings(), columns)
         self.guard = Guard(self.alarms)
         self.finished = threading.Event()
         self.listeners, self.marks = [], []
 
-    def second(self, *events, frie_hz=11.64, score=0.25):
+    def second(self, *events, frie_hz=11.64, score=0.25, depth=47.4):
         time_s = len(self.history.trends().time_s) + 1
-        values = {"frie_hz": frie_hz, "quality": 1.0, "emergence_score": score}
+        values = {"frie_hz": frie_hz, "quality": 1.0, "emergence_score": score, "depth_index": depth}
         frame = Frame(time_s, values, events=tuple(Event(time_s, *event) for event in events))
         self.history.add_frame(frame)
         self.alarms.observe(frame)

@@ -55,6 +55,9 @@ def report(tmp_path_factory):
         Column("frie_width_hz", "FRIE width", "Hz"): np.full(600, 3),
         Column("mine", "$\\nope{$ 脑电"): np.where(TIME_S > 300, 7, np.nan),
         Column("emergence_score", "Emergence score"): TIME_S / 600,
+        Column("depth_index", "Depth index", decimals=0): np.repeat(
+            [np.nan, 25, 39.6, 60.4, 90], [20, 70, 100, 200, 210]
+        ),
         Column("driver_lz", "LZ"): np.where(TIME_S == 310, 1.5, 0),
         Column("driver_alpha", "Alpha"): np.full(600, -0.5),
         Column("quality", "Signal quality"): np.ones(600),
@@ -82,6 +85,10 @@ def report(tmp_path_factory):
         "10.0 → 18.6 Hz",
         "Usable signal 90 %",
         "anaesthetised 5:09, emerging 4:51.",
+        "Depth index 60 median; not BIS",
+        "under 40 for 1:10, from 40 to 60 for 5:00, over 60 for 3:30, blank for 0:20.",
+        "Depth index 60 40 90 97 %",
+        "is a research index: it is not BIS",
         "Frequency before, f1 10.0 Hz 9.8 to 10.2 Hz",
         "It leads into the alert at 5:10.",
         "LZ +1.50 Alpha -0.50",
@@ -133,12 +140,14 @@ def test_in_a_browser_pictures_show_text_stays_text_and_nothing_is_fetched(repor
 
 
 @pytest.mark.parametrize("seconds", [0, 3])
-def test_a_crashed_session_with_no_value_still_has_a_report(tmp_path, seconds):
-    blank = {Column(name): np.full(seconds, np.nan) for name in ("frie_hz", "frie_width_hz", "emergence_score")}
+@pytest.mark.parametrize("index", [(), ("depth_index",)])
+def test_a_crashed_session_with_no_value_still_has_a_report(tmp_path, seconds, index):
+    blank = {Column(name): np.full(seconds, np.nan) for name in ("frie_hz", "frie_width_hz", "emergence_score", *index)}
     summary = plant_session(tmp_path, blank) / "summary.json"
     summary.write_text(json.dumps(json.loads(summary.read_text()) | {"finished": False}))
     assert invoke("report", tmp_path, "--out", tmp_path / "new/case.html").exit_code == 0
     assert all(words in words_of(tmp_path / "new/case.html") for words in ("cut short", "No shift was found"))
+    assert ("depth index" in words_of(tmp_path / "new/case.html")) == bool(index)
 
 
 def test_a_folder_with_no_session_is_refused_and_no_data_file_is_replaced(report, tmp_path):

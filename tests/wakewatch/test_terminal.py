@@ -1,5 +1,6 @@
 import io
 import os
+import re
 import sys
 
 import numpy as np
@@ -8,12 +9,12 @@ from rich.console import Console
 
 from dsp.shift.sigmoid import Shift
 from monitor.session.history import Status
-from tests.support.beds import ScriptedBed
+from tests.support.beds import COLUMNS, DEPTH, ScriptedBed
 from tests.support.running import wait_until
 from wakewatch.terminal import show_live
 from wakewatch.terminal.bedside import BedsideView
 from wakewatch.terminal.keys import keyboard
-from wakewatch.terminal.screen import sparkline
+from wakewatch.terminal.screen import bar_chart, sparkline
 
 ODD_TEXT = "[red]<b>x</b> :smile: =1+1\x1b[2J"
 
@@ -39,6 +40,29 @@ def test_values_show_with_units_and_turn_to_dashes_when_stale(bed):
     assert "0:01  -- | Emergence score -- | FRIE frequency -- | Quality --" in view.new_lines(last=False)
 
 
+def large_number(view):
+    """The dots of the large digits, which stand between the state and the trend."""
+    console = Console(file=io.StringIO(), width=80)
+    console.print(view.picture(80, 23))
+    return [line[34:48:2].replace("█", "#") for line in console.file.getvalue().splitlines()[1:6]]
+
+
+def test_the_depth_index_is_large_beside_the_state_and_dashes_when_blank_or_stale():
+    bed = ScriptedBed(columns=(*COLUMNS, DEPTH))
+    view, dashes = BedsideView(bed), [" " * 7] * 2 + ["### ###"] + [" " * 7] * 2
+    assert large_number(view) == dashes
+    bed.second(("state", "anaesthetised"))
+    assert large_number(view) == ["# # ###", "# #   #", "###   #", "  #   #", "  #   #"]
+    assert re.fullmatch("Depth index: 47 .* 40–60 ▃·+", shown(view)[3])
+    assert "State: ANAESTHETISED Depth index: 47" in shown(view, height=18)
+    assert any("anaesthetised | Depth index 47 | Emergence score 0.25" in line for line in view.new_lines(last=False))
+    bed.history.status = Status.LOST
+    assert large_number(view) == dashes
+    bed.history.status = Status.LIVE
+    bed.second(depth=np.nan)
+    assert large_number(view) == dashes
+
+
 def test_the_shift_is_shown(bed):
     bed.history.shifts = (Shift(10, 18.6, 300, 0.02, 1.86, 91, 250, 341, (0, 600), True, 50, 330),)
     assert "Frequency shift: 10.0 to 18.6 Hz at 5:00, ratio 1.86, over 91 s" in shown(BedsideView(bed))
@@ -50,11 +74,13 @@ def test_names_and_markers_stay_text():
     assert "\n".join(shown(BedsideView(bed))).count("[red]<b>x</b> :smile: =1+1 [2J") == 2
 
 
-def test_the_picture_fits_however_many_events_there_are(bed):
+@pytest.mark.parametrize(("columns", "width", "height"), [(COLUMNS, 80, 18), ((*COLUMNS, DEPTH), 70, 22)])
+def test_the_picture_fits_however_many_events_there_are(columns, width, height):
+    bed = ScriptedBed(columns=columns)
     for number in range(50):
         bed.second(("marker", f"note {number} " * 20))
-    lines = shown(BedsideView(bed), height=18)
-    assert len(lines) == 18
+    lines = shown(BedsideView(bed), width, height)
+    assert len(lines) == height
     assert any("note 49" in line for line in lines)
 
 
@@ -118,6 +144,7 @@ def test_a_closed_pipe_does_not_end_the_session(bed, monkeypatch):
 
 def test_a_sparkline_leaves_blanks_empty():
     assert sparkline([0, 0, np.nan, np.nan, 0.5, np.nan, 1, 1], 4, (0, 1)) == "▁ ▅█"
+    assert bar_chart([0, 30, np.nan, 80, 100], 9, (0, 100), 2) == ["   ▅█", "▁▅ ██"]
 
 
 def test_keys_arrive_without_enter_and_the_terminal_is_restored(monkeypatch):

@@ -7,7 +7,7 @@ from rich.console import Console
 
 from gui import app
 from monitor.ward import Bed, Publisher, publisher
-from tests.support.beds import WAKING, FixedWard, ScriptedBed
+from tests.support.beds import WAKING, WAKING_WITH_INDEX, FixedWard, ScriptedBed
 from tests.support.running import invoke
 from wakewatch.commands import ward
 from wakewatch.terminal.ward import WardView
@@ -38,6 +38,16 @@ def test_the_ward_saves_its_window_when_its_time_is_up(qapp, tmp_path):
 def test_bad_flags_are_named(flags):
     result = invoke("ward", *flags)
     assert (result.exit_code, " ".join(flags) in result.stderr) == (2, True)
+
+
+def test_the_depth_index_follows_the_state_and_a_monitor_without_one_shows_its_scores_trend():
+    said = (("new", WAKING_WITH_INDEX, 0), ("old", WAKING, 0), ("gone", WAKING_WITH_INDEX, 9))
+    view = WardView(FixedWard(*(Bed.of(name, "pc", status, quiet_s) for name, status, quiet_s in said)))
+    console = Console(file=io.StringIO(), width=100)
+    console.print(view.picture(100, 12))
+    rows = [" ".join(line.partition("HIGH")[0].split()) for line in console.file.getvalue().splitlines()[2:5]]
+    assert rows == ["new emerging 72 ▄ █ 0.87", "old emerging score ▁ █ 0.87", "gone silent -- ▄ █ --"]
+    assert "new | emerging | depth index 72 | score 0.87" in list(view.new_lines(last=False))[1]
 
 
 def test_a_small_terminal_says_how_many_beds_it_hides():

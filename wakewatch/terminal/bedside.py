@@ -9,12 +9,15 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
 from dsp.frames import Column, Event, State
 from dsp.shift.sigmoid import main_shift
 from monitor.alarms import Priority
+from monitor.scales import SCALES
 from monitor.text import clock_time
 from monitor.version import NOT_A_MEDICAL_DEVICE
 from monitor.wording import ARTEFACT_KINDS, DASHES, PRESET_MARKERS, number, shift_in_words
+from wakewatch.terminal import depth
 from wakewatch.terminal.fallback import run_with_fallback
 from wakewatch.terminal.screen import STATE_STYLES, alarm_in_words, alarm_line, one_line, sparkline
 
@@ -23,8 +26,11 @@ if TYPE_CHECKING:
 
 LINE_EVERY_S = 5.0
 TREND_S = 600
-HEADLINE = ("emergence_score", "frie_hz", "acw0_s", "alpha_hz", "lz", "suppression_pct", "quality")
+HEADLINE = (DEPTH_INDEX, EMERGENCE_SCORE, "frie_hz", "acw0_s", "alpha_hz", "lz", "suppression_pct", "quality")
 _NEXT = ("frie_centroid_hz", "sef95_hz", "emg_db")
+_STATE_WIDTH = len(f"State: {State.UNRELIABLE}")
+_LARGE_FROM = 70, 22
+"""The least width and height with room for the depth index in large digits, and for the headline measures too."""
 _UNLISTED_EVENTS = (*ARTEFACT_KINDS, "state")
 _BELL_EVERY_S = {Priority.HIGH: 2.0, Priority.MEDIUM: 8.0, Priority.LOW: 30.0}
 _MARKS = {str(key): text for key, text in enumerate(PRESET_MARKERS, 1)}
@@ -55,12 +61,19 @@ class BedsideView:
         self._logged_alarms: list[str] = []
 
     def picture(self, width: int, height: int) -> RenderableType:
-        top = [one_line(self._title(), "bold"), self._state_line(), *self._alarm_lines(), Text()]
+        columns = self._columns()
+        index = next((column for column in columns if column.name == DEPTH_INDEX), None)
+        state: RenderableType = Text("   ", no_wrap=True).join(self._state_lines(index))
+        more_lines = 0
+        if index and width >= _LARGE_FROM[0] and height >= _LARGE_FROM[1]:
+            state, more_lines = self._state_with_large_index(index, width), depth.HEIGHT - 1
+            columns.remove(index)
+        top = [one_line(self._title(), "bold"), state, *self._alarm_lines(), Text()]
         shift = main_shift(self._history.shifts)
         middle = [Text(), one_line(f"Frequency shift: {shift_in_words(shift) if shift else 'none so far'}")]
         bottom = [Text(), *self._help_lines(), one_line(NOT_A_MEDICAL_DEVICE, "dim")]
-        room = max(1, height - len(top) - len(middle) - len(bottom))
-        columns = self._columns()[: min(room, max(len(HEADLINE), room - 3))]
+        room = max(1, height - more_lines - len(top) - len(middle) - len(bottom))
+        columns = columns[: min(room, max(sum(column.name in HEADLINE for column in columns), room - 3))]
         events = self._latest_events(room - len(columns))
         return Group(*top, self._table(columns, width), *middle, *events, *bottom)
 
@@ -136,9 +149,21 @@ class BedsideView:
         columns = (column for column in self._history.columns if not column.name.startswith("driver_"))
         return sorted(columns, key=lambda column: places.get(column.name, len(places)))
 
-    def _state_line(self) -> Text:
+    def _state_lines(self, index: Column | None) -> list[Text]:
         state = self._state()
-        return one_line(f"State: {state.upper() if state else DASHES}", STATE_STYLES.get(state, "") if state else "")
+        lines = [one_line(f"State: {state.upper() if state else DASHES}", STATE_STYLES.get(state, "") if state else "")]
+        return lines + ([one_line(f"Depth index: {number(self._value(index), 0)}", "bold")] if index else [])
+
+    def _state_with_large_index(self, index: Column, width: int) -> Table:
+        table = Table.grid(padding=(0, 1))
+        table.add_column(width=_STATE_WIDTH)
+        trend_width = min(60, width - _STATE_WIDTH - depth.DIGITS_WIDTH - depth.AXIS_WIDTH - 2)
+        table.add_row(
+            Group(Text(), *self._state_lines(index), one_line("a research index, not BIS", "dim")),
+            depth.large_digits(number(self._value(index), 0)),
+            depth.depth_trend(self._history.trends().values[DEPTH_INDEX][-TREND_S:].tolist(), trend_width),
+        )
+        return table
 
     def _alarm_lines(self) -> list[Text]:
         lines = [alarm_line(alarm) for alarm in self._alarms.active()] or [one_line("No alarm", "dim")]
@@ -162,12 +187,11 @@ class BedsideView:
         table.add_column(no_wrap=True, min_width=4, max_width=6)
         table.add_column(no_wrap=True, style="cyan")
         for column in columns:
-            span = {"emergence_score": (0, 1), "quality": (0, 1), "suppression_pct": (0, 100)}.get(column.name)
             table.add_row(
                 one_line(column.label or column.name),
                 one_line(number(self._value(column), column.decimals), "bold"),
                 one_line(column.unit),
-                sparkline(trends[column.name][-TREND_S:].tolist(), min(60, width - 45), span),
+                sparkline(trends[column.name][-TREND_S:].tolist(), min(60, width - 45), SCALES.get(column.name)),
             )
         return table
 

@@ -33,7 +33,8 @@ _ALARM_STYLES = {
 }
 _OUTPUT_GONE = (errno.EIO, errno.EBADF, errno.EINVAL)
 """A closed terminal, and a closed pipe on Windows."""
-_BARS = "▁▂▃▄▅▆▇█"
+_BARS = " ▁▂▃▄▅▆▇█"
+_STEPS = len(_BARS) - 1
 
 
 class View(Protocol):
@@ -107,12 +108,17 @@ def alarm_line(alarm: Alarm) -> Text:
 
 
 def sparkline(values: Sequence[float], width: int, span: tuple[float, float] | None = None) -> str:
-    """A trend in at most `width` characters, scaled to `span` or to itself. A stretch with no value is a space."""
-    if not len(values) or width < 1:
-        return ""
-    means = np.array([mean_of_finite(part) for part in np.array_split(np.asarray(values), min(width, len(values)))])
+    """A `bar_chart` of one line."""
+    return bar_chart(values, width, span, 1)[0]
+
+
+def bar_chart(values: Sequence[float], width: int, span: tuple[float, float] | None, height: int) -> list[str]:
+    """A trend's lines, top first, of at most `width` characters, scaled to `span` or to itself. A blank has no bar."""
+    parts = np.array_split(np.asarray(values), min(width, len(values))) if len(values) and width > 0 else []
+    means = np.array([mean_of_finite(part) for part in parts])
     if not np.isfinite(means).any():
-        return ""
+        return [""] * height
     low, high = span or (np.nanmin(means), np.nanmax(means))
-    steps = np.clip((means - low) / ((high - low) or 1) * len(_BARS), 0, len(_BARS) - 1)
-    return "".join(_BARS[int(step)] if np.isfinite(step) else " " for step in steps)
+    steps = np.floor((means - low) / ((high - low) or 1) * _STEPS * height) + 1
+    steps = np.nan_to_num(np.clip(steps, 1, _STEPS * height)).astype(int)
+    return ["".join(_BARS[n] for n in np.clip(steps - _STEPS * row, 0, _STEPS)) for row in reversed(range(height))]

@@ -8,6 +8,8 @@ from datetime import datetime
 from rich.console import Group, RenderableType
 from rich.table import Table
 
+from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
+from monitor.scales import SCALES
 from monitor.version import NOT_A_MEDICAL_DEVICE
 from monitor.ward import Bed, Ward
 from monitor.ward.follower import NO_BEDS, census
@@ -29,16 +31,18 @@ class WardView:
         table = Table(box=None, expand=True, pad_edge=False, header_style="dim")
         table.add_column("Bed", no_wrap=True, max_width=width // 5)
         table.add_column("State", no_wrap=True)
+        table.add_column("Index", no_wrap=True, justify="right", style="bold")
+        table.add_column("Last 30 min" if trend_width else "", no_wrap=True, style="cyan")
         table.add_column("Score", no_wrap=True, justify="right")
-        table.add_column("Score, 30 min" if trend_width else "", no_wrap=True, style="cyan")
         table.add_column("Alarm", no_wrap=True, ratio=1)
         shown = beds[: max(1, height - 4)]
         for bed in shown:
             table.add_row(
                 one_line(bed.name, "bold"),
                 one_line(bed.summary, STATE_STYLES.get(bed.state, "") if bed.state else ""),
+                "" if bed.depth_trend is None else number(bed.depth_index, 0),
+                _trend(bed, trend_width),
                 number(bed.score, 2),
-                sparkline(bed.trend, trend_width, (0, 1)),
                 alarm_line(bed.alarms[0]) if bed.alarms else "",
             )
         hidden = f"; {len(beds) - len(shown)} do not fit" if len(beds) > len(shown) else ""
@@ -57,7 +61,14 @@ class WardView:
             yield f"{now}  {census(beds) if beds else ' '.join(NO_BEDS)}"
         for bed in beds:
             if _gist(bed) not in self._logged:
-                parts = [bed.name, bed.summary, f"score {number(bed.score, 2)}", *map(alarm_in_words, bed.alarms)]
+                index = [] if bed.depth_trend is None else [f"depth index {number(bed.depth_index, 0)}"]
+                parts = [
+                    bed.name,
+                    bed.summary,
+                    *index,
+                    f"score {number(bed.score, 2)}",
+                    *map(alarm_in_words, bed.alarms),
+                ]
                 yield f"{now}  {' | '.join(parts)}"
         self._logged = set(map(_gist, beds))
 
@@ -67,6 +78,14 @@ class WardView:
 
     def rings(self) -> bool:
         return False
+
+
+def _trend(bed: Bed, width: int) -> str:
+    """The depth index's trend, or the score's where the monitor has no index."""
+    if bed.depth_trend is not None:
+        return sparkline(bed.depth_trend, width, SCALES[DEPTH_INDEX])
+    bars = sparkline(bed.trend, width - len("score "), SCALES[EMERGENCE_SCORE])
+    return bars and f"score {bars}"
 
 
 def _gist(bed: Bed) -> object:
