@@ -40,6 +40,7 @@ class Artefact(IntFlag):
     MUSCLE = 128
     AMPLITUDE = 256
     NOISY = 512
+    """Outvoted by the other channels, for whatever fault. It stays set until the channel has recovered."""
 
 
 class State(StrEnum):
@@ -63,6 +64,15 @@ class Event:
 
 
 @dataclass(frozen=True)
+class BadElectrode:
+    """A channel that the others have outvoted."""
+
+    label: str
+    fault: str
+    """In words."""
+
+
+@dataclass(frozen=True)
 class Frame:
     """The second that ends at `time_s`. A value that does not exist is NaN."""
 
@@ -77,3 +87,6 @@ class Frame:
     """The second's wide signal for display: channels × 250, in µV, NaN where missing."""
     artefacts: Ints | None = None
     """`Artefact` flags for each channel."""
+    bad_electrodes: tuple[BadElectrode, ...] = ()
+    failing_measures: tuple[str, ...] = ()
+    """The names of the measures that keep failing."""

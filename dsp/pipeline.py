@@ -132,9 +132,11 @@ class Pipeline:
         if self._tracker:
             self._tracker.update(block)
         shown = self._for_display(second, good) if n_good < len(good) else self._bank.wide
+        failing = tuple([runner.name for runner in self._runners if runner.failing])
         return Frame(
-            block.time_s, block.values, block.channel_values, tuple(block.events), dsa_db, shown, block.artefacts
-        )
+            block.time_s, block.values, block.channel_values, tuple(block.events), dsa_db, shown, block.artefacts,
+            assessment.bad_electrodes, failing,
+        )  # fmt: skip
 
     def _for_display(self, second: Second, good: Mask) -> Floats:
         """Rejected seconds skip the filters, yet the user must see what they held."""

@@ -1,5 +1,6 @@
 """Runs one measure: pools its channels, and keeps its failures from the others."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,6 +15,14 @@ from dsp.signal.block import Block
 DSA_KEY = "dsa_db"
 """Under this key, which is no column, a measure gives the second's row of the density spectral array."""
 
+FAILURES_TO_ALARM = 3
+MIN_RECOVERY_S = 10
+_FORGET_AFTER_S = 300
+"""Failures further apart than this are separate mishaps: the longest window has long filled between them."""
+_LOG_AGAIN_AFTER_S = 600
+
+logger = logging.getLogger(__name__)
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -23,11 +32,38 @@ class Choice:
     settings: Section
 
 
+class FailureCount:
+    """Tells a measure that keeps failing from one that failed once.
+
+    Each failure empties the measure's windows, so one every few seconds is as bad as one every second. It has
+    recovered once it has run for twice as long as it ever did between those failures.
+    """
+
+    def __init__(self) -> None:
+        self.failing = False
+        self._count = self._sound_s = self._longest_sound_s = 0
+
+    def update(self, *, failed: bool) -> None:
+        """Take one second's outcome."""
+        if failed:
+            self._longest_sound_s = max(self._longest_sound_s, self._sound_s)
+            self._count, self._sound_s = self._count + 1, 0
+            self.failing = self._count >= FAILURES_TO_ALARM
+        elif self._count:
+            self._sound_s += 1
+            self.failing &= self._sound_s < max(MIN_RECOVERY_S, 2 * self._longest_sound_s)
+            if self._sound_s >= _FORGET_AFTER_S and not self.failing:
+                self._count = self._sound_s = self._longest_sound_s = 0
+
+
 class Runner:
+    """One measure of a pipeline. After an exception the measure is built afresh for the next second."""
+
     def __init__(self, choice: Choice, setup: Setup) -> None:
         self.name, self.columns = choice.measure.name, choice.measure.columns
         self._choice, self._setup = choice, setup
-        self._failures: set[type[Exception]] = set()
+        self._failures = FailureCount()
+        self._logged_s: dict[type[Exception], int] = {}
         self._measure: Measure | None = None
         self.unavailable: str | None = None
         """Why the measure cannot run on this input."""
@@ -35,8 +71,13 @@ class Runner:
             self._measure = choice.measure(choice.settings, setup)
         except UnavailableError as reason:
             self.unavailable = str(reason)
-        except Exception as error:
-            self.unavailable = f"it failed to start ({type(error).__name__}: {error})"
+        except Exception:  # `run` tries again each second, and raises the alarm
+            logger.exception("The measure %s failed to start.", self.name)
+
+    @property
+    def failing(self) -> bool:
+        """Whether the measure keeps failing."""
+        return self._failures.failing
 
     @property
     def highest_hz(self) -> float:
@@ -56,11 +97,10 @@ class Runner:
             values, channel_values = self._pool(results, block)
         except Exception as error:
             self._measure = None  # its windows may have missed this second, so it starts afresh
-            if type(error) not in self._failures:
-                self._failures.add(type(error))
-                cause = f"{type(error).__name__}: {error}"
-                block.report("warning", f"The measure {self.name} failed ({cause}). It is blank until it recovers.")
+            self._failures.update(failed=True)
+            self._report(error, block)
             return None
+        self._failures.update(failed=False)
         block.values.update(values)
         block.channel_values.update(channel_values)
         row = results.get(DSA_KEY)
@@ -69,6 +109,16 @@ class Runner:
     def details(self) -> Details:
         found = self._measure.details() if self._measure else {}
         return {f"{self.name}.{key}": np.array(array) for key, array in found.items()}
+
+    def _report(self, error: Exception, block: Block) -> None:
+        """Each kind of error gets one warning event, and its traceback in the log now and then."""
+        logged_s = self._logged_s.get(type(error))
+        if logged_s is None:
+            cause = f"{type(error).__name__}: {error}"
+            block.report("warning", f"The measure {self.name} failed ({cause}). It is blank until it recovers.")
+        if logged_s is None or block.time_s - logged_s >= _LOG_AGAIN_AFTER_S:
+            self._logged_s[type(error)] = block.time_s
+            logger.error("The measure %s failed at %d s.", self.name, block.time_s, exc_info=error)
 
     def _pool(self, results: Mapping[str, object], block: Block) -> tuple[dict[str, float], dict[str, Floats]]:
         values: dict[str, float] = {}

@@ -13,7 +13,7 @@ from dsp.frames import Artefact
 from dsp.signal.block import Block
 from dsp.signal.filters import Cascade
 
-_BLIND_TO_FAST_NOISE = int(Artefact.MISSING | Artefact.LOOSE | Artefact.AMPLITUDE)
+_BLIND_TO_FAST_NOISE = int(Artefact.MISSING | Artefact.LOOSE | Artefact.AMPLITUDE | Artefact.NOISY)
 _SPAN_UV, _SPAN_RISE = 100.0, 3.0
 _STEP_UV, _STEP_RISE = 8.0, 4.0
 

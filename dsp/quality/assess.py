@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Ints, Mask
-from dsp.frames import Event
+from dsp.frames import BadElectrode, Event
 from dsp.quality.episodes import Episodes
-from dsp.quality.judge import FLAT, MAINS, MISSING, REJECTED, Limits, judge, new_memory
+from dsp.quality.judge import FLAT, MAINS, MISSING, REJECTED, SIZES, Limits, judge, new_memory
 from dsp.quality.levels import hum_basis
 from dsp.quality.settings import QualitySettings
+from dsp.quality.vote import ElectrodeVote
 from dsp.signal.resample import Second
 
 _HUM_COST = 0.2
@@ -25,6 +26,7 @@ class Assessment(NamedTuple):
     quality: float
     """The share of channels that are good. One that carries hum counts 0.8, and bridged samples do not count."""
     events: tuple[Event, ...] = ()
+    bad_electrodes: tuple[BadElectrode, ...] = ()
 
 
 class SignalQuality:
@@ -34,22 +36,25 @@ class SignalQuality:
         limits = Limits(*(float(getattr(settings, name)) for name in Limits._fields))
         self._limits = {50: limits, 60: limits._replace(mains_reject_uv=_SPARED_AT_60_HZ * limits.mains_reject_uv)}
         self._memory = new_memory(len(channels))
+        self._sizes = np.zeros(len(channels), SIZES)
+        self._vote = ElectrodeVote(channels) if len(channels) > 1 else None
         self._episodes = Episodes(channels, settings.episode_gap_s)
 
     def assess(self, second: Second, mains_hz: int) -> Assessment:
         basis, limits = hum_basis(mains_hz), self._limits[mains_hz]
         flags = judge(
             second.raw, second.signal, second.lowest, second.highest, second.bridged, second.lost,
-            basis, limits, self._memory,
+            basis, limits, self._memory, self._sizes,
         )  # fmt: skip
         flags[second.flat & (flags < REJECTED)] = FLAT | REJECTED
+        bad_electrodes = self._vote.update(flags, self._sizes, second.excluded) if self._vote else ()
         good = flags < REJECTED
         if not (np.count_nonzero(flags) or np.count_nonzero(second.bridged)):
             return Assessment(flags, good, 1.0, tuple(self._episodes.update(second.time_s, None)))
         artefacts = flags & ~REJECTED
         worth = (1 - second.bridged) * (1 - _HUM_COST * (artefacts & MAINS > 0))
         events = self._episodes.update(second.time_s, _to_report(artefacts, second))
-        return Assessment(artefacts, good, float(worth[good].sum()) / len(good), tuple(events))
+        return Assessment(artefacts, good, float(worth[good].sum()) / len(good), tuple(events), bad_electrodes)
 
 
 def _to_report(artefacts: Ints, second: Second) -> Ints | None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask, Records, kernel
 from dsp.frames import Artefact
 from dsp.quality.levels import LENGTH, Levels, measure_levels
 from dsp.quality.rails import TONE_SHARE, is_clipped, is_dead, is_dither, is_hiss, stands_still, unpredictable_share
@@ -31,6 +31,11 @@ class Limits(NamedTuple):
 MISSING, FLAT, LOOSE, CLIPPING, CAUTERY, MOVEMENT, MAINS, MUSCLE, AMPLITUDE, NOISY = (int(flag) for flag in Artefact)
 REJECTED = 1 << 16
 """Set beside the flags where they rule the second out."""
+SIZES = np.dtype(
+    [(name, np.float64) for name in ("span", "fast", "quiet_fast", "swing", "usual_swing")] + [("broadband", bool)],
+    align=True,
+)
+"""What channels are compared by: the range, two of the `Levels`, and whether the fast part could pass for muscle."""
 
 # A channel's row of memory: its usual levels, then counts of seconds, then two values for each rail.
 _SPAN, _SWING, _RHYTHM, _FAST, _QUIET_FAST, _HUM = range(6)
@@ -42,6 +47,9 @@ _LEAST_LEVEL_UV = 0.05
 _LONGEST_DROPOUT_S = 20
 _LONGEST_BURST_S = 10
 _BROADBAND_SHARE = 0.15
+_MUSCLE_OVER_RHYTHM = 0.2
+_MIN_NOISE_UV = 2.0
+"""Less fast activity than this is any amplifier's own."""
 _WHISTLE_SHARE = 0.3
 _SUPPRESSED_SPAN_UV = 12.0
 _LARGEST_BURST_UV = 600.0
@@ -59,14 +67,15 @@ def new_memory(n_channels: int) -> Floats:
 @kernel
 def judge(
     raw: Floats, signal: Floats, lowest: Floats, highest: Floats, bridged: Floats, lost: Mask,
-    basis: Floats, limits: Limits, memory: Floats,
+    basis: Floats, limits: Limits, memory: Floats, sizes: Records,
 ) -> Ints:  # fmt: skip
-    """Each channel's flags."""
+    """Each channel's flags. `sizes` takes the levels of those that hold a signal."""
     flags = np.zeros(len(signal), np.int32)
     centred, low, fast = np.empty(RATE_HZ, np.float32), np.empty(LENGTH, np.float32), np.empty(LENGTH, np.float32)
     room = np.empty(raw.shape[1])
     for channel in range(len(signal)):
-        usual, span = memory[channel], highest[channel] - lowest[channel]
+        usual, size = memory[channel], sizes[channel]
+        size.span = span = highest[channel] - lowest[channel]
         if np.isnan(span) or np.isnan(signal[channel, 0]):
             flags[channel] = MISSING | REJECTED
             continue
@@ -88,6 +97,10 @@ def judge(
             continue
         if usual[_SEEN] == 0:
             _learn(span, levels, usual, 0.0)
+        size.fast, size.swing = levels.fast, levels.swing
+        size.quiet_fast, size.usual_swing = usual[_QUIET_FAST], usual[_SWING]
+        is_fast = levels.fast > max(_MIN_NOISE_UV, _MUSCLE_OVER_RHYTHM * levels.rhythm)
+        size.broadband = is_fast and _is_noise(levels, fast)
         found |= _fast_flags(levels, fast, limits, usual) | _slow_flags(span, levels, limits, usual)
         flags[channel] = found & ~MUSCLE if found & REJECTED else found
         usual[_SEEN] += 1
@@ -141,12 +154,18 @@ def _fast_flags(levels: Levels, fast: Floats, limits: Limits, usual: Floats) -> 
     beyond_any_eeg = max(4 * limits.cautery_uv, 0.7 * levels.rhythm)
     huge = levels.fast > max(limits.cautery_uv, min(risen, beyond_any_eeg))
     spark = levels.fast_peak > max(limits.spark_uv, risen, 6 * levels.fast_trough, 0.4 * levels.rhythm)
-    muscle = levels.fast > max(limits.muscle_uv, limits.muscle_rise * usual[_QUIET_FAST], 0.2 * levels.rhythm)
-    if not (huge or spark or muscle) or levels.fast < 0.1 * levels.hum:
-        return 0
-    if unpredictable_share(fast, 2) < _BROADBAND_SHARE:
+    muscle = levels.fast > max(
+        limits.muscle_uv, limits.muscle_rise * usual[_QUIET_FAST], _MUSCLE_OVER_RHYTHM * levels.rhythm
+    )
+    if not ((huge or spark or muscle) and _is_noise(levels, fast)):
         return 0
     return CAUTERY | REJECTED if huge or spark else MUSCLE
+
+
+@kernel
+def _is_noise(levels: Levels, fast: Floats) -> bool:
+    """Whether the fast part is broadband, and neither a tone nor what is left of the hum."""
+    return bool(levels.fast >= 0.1 * levels.hum and unpredictable_share(fast, 2) >= _BROADBAND_SHARE)
 
 
 @kernel

@@ -3,17 +3,21 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from dsp.frames import Column, Event, Frame, State
+from dsp.frames import BadElectrode, Column, Event, Frame, State
 from monitor.alarms.alarm import Alarm, Priority
 from monitor.alarms.conditions import POOR_SIGNAL, make_conditions
 from monitor.alarms.settings import AlarmSettings
+from monitor.channels.labels import listing
 from monitor.text import clock_time, printable
 
 EMERGENCE = "emergence"
 STREAM_LOST = "stream_lost"
+ELECTRODES = "electrodes"
+_MOST_NAMED = 4
+"""On screen. An event names every electrode."""
 _MONITORING_FAULTS = (STREAM_LOST, "disk", "recording", "analysis")
 _TECHNICAL_PRIORITIES = dict.fromkeys(_MONITORING_FAULTS, Priority.HIGH) | {"behind": Priority.LOW}
 
@@ -37,14 +41,20 @@ class AlarmBoard:
         self._time_s = 0.0
         self._paused_until = -float("inf")
         self._emergence_over = False
+        self._bad_electrodes: tuple[BadElectrode, ...] = ()
+        self._failing_measures: tuple[str, ...] = ()
 
     def observe(self, frame: Frame) -> list[Event]:
         """Take the next frame, and return the `suppression`, `alarm` and `alarm_over` events that it raises."""
-        raised = []
+        raised: list[Event] = []
         with self._lock:
             self._time_s = frame.time_s
             for event in frame.events:
                 self._follow_emergence(event)
+            if frame.bad_electrodes != self._bad_electrodes:
+                raised += self._follow_electrodes(frame.bad_electrodes)
+            if frame.failing_measures != self._failing_measures:
+                raised += self._follow_measures(frame.failing_measures)
             for condition in self._conditions:
                 held, shown = condition.holds, condition.shown
                 condition.update(frame.values[condition.column])
@@ -60,8 +70,7 @@ class AlarmBoard:
         """Raise or reword a fault of the equipment; None ends it. Rewording keeps its acknowledgement."""
         with self._lock:
             if text is None:
-                if ended := self._alarms.pop(key, None):
-                    logger.warning("Technical alarm over: %s", ended.text)
+                self._end_technical(key)
             elif key in self._alarms:
                 self._alarms[key] = replace(self._alarms[key], text=printable(text))
             else:
@@ -103,6 +112,35 @@ class AlarmBoard:
         if technical:
             logger.warning("Technical alarm, %s, at %s: %s", priority.name.lower(), clock_time(self._time_s), text)
 
+    def _end_technical(self, key: str) -> None:
+        if ended := self._alarms.pop(key, None):
+            logger.warning("Technical alarm over: %s", ended.text)
+
+    def _follow_electrodes(self, bad: tuple[BadElectrode, ...]) -> Iterator[Event]:
+        """One alarm names them all. It sounds again for each that joins, and not for one that recovers."""
+        before, self._bad_electrodes = self._bad_electrodes, bad
+        if recovered := [electrode for electrode in before if electrode not in bad]:
+            yield Event(self._time_s, "alarm_over", _describe(recovered, len(recovered)))
+        if new := [electrode for electrode in bad if electrode not in before]:
+            yield Event(self._time_s, "alarm", _describe(new, len(new)))
+            old = [electrode for electrode in bad if electrode in before]
+            self._raise(ELECTRODES, _describe(new + old, _MOST_NAMED), Priority.MEDIUM, technical=True)
+        elif bad:
+            self._alarms[ELECTRODES] = replace(self._alarms[ELECTRODES], text=_describe(bad, _MOST_NAMED))
+        else:
+            self._end_technical(ELECTRODES)
+
+    def _follow_measures(self, failing: tuple[str, ...]) -> Iterator[Event]:
+        before, self._failing_measures = self._failing_measures, failing
+        for name in sorted({*before} ^ {*failing}):
+            is_alert, key = name == EMERGENCE, f"measure_{name}"
+            text = f"The measure {name} keeps failing: {'waking raises no alert' if is_alert else 'it is left blank'}"
+            yield Event(self._time_s, "alarm" if name in failing else "alarm_over", text)
+            if name in failing:
+                self._raise(key, text, Priority.HIGH if is_alert else Priority.MEDIUM, technical=True)
+            else:
+                self._end_technical(key)
+
     def _follow_emergence(self, event: Event) -> None:
         if event.kind == EMERGENCE:
             self._raise(EMERGENCE, "Emergence: the patient may be waking", Priority.HIGH, technical=False)
@@ -113,3 +151,9 @@ class AlarmBoard:
             if alarm and not alarm.acknowledged:  # an episode that nobody saw must not vanish
                 text = f"Emergence alert at {clock_time(alarm.since_s)}, now over"
                 self._alarms[EMERGENCE] = replace(alarm, text=text, priority=Priority.LOW)
+
+
+def _describe(electrodes: Sequence[BadElectrode], most_named: int) -> str:
+    labels = listing([electrode.label for electrode in electrodes], most_named)
+    faults = "; ".join(dict.fromkeys(electrode.fault for electrode in electrodes))
+    return printable(f"Check electrode{'s' * (len(electrodes) > 1)} {labels}: {faults}")
