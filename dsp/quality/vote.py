@@ -99,12 +99,14 @@ def _vote(flags: Ints, sizes: Records, montage: _Montage, states: Records) -> bo
         n_good += flags[channel] < REJECTED
         if flags[channel] < REJECTED and not states[channel].fault:
             largest_span = max(largest_span, sizes[channel].span)
-    changed = False
+    changed, n_allowed = False, n_live // _CHANNELS_PER_LIKE_FAULT
     for channel in range(len(flags)):
         if flags[channel] & _NO_EEG:
             fault = _dead_fault(flags[channel], sizes[channel].span, largest_span)
+        elif flags[channel] & REJECTED or states[channel].fault or _is_loud(channel, flags, sizes, n_allowed):
+            fault = _lone_fault(channel, flags, sizes, montage, states, n_allowed)
         else:
-            fault = _lone_fault(channel, flags, sizes, montage, states, n_live // _CHANNELS_PER_LIKE_FAULT)
+            fault = 0
         good = flags[channel] < REJECTED
         changed |= _advance(states[channel], fault, sizes[channel].fast, good, largest_span > 0)
     for channel in range(len(flags)):
@@ -152,14 +154,23 @@ def _dead_fault(flags: int, span: float, largest_span: float) -> int:
 
 
 @kernel
+def _is_loud(channel: int, flags: Ints, sizes: Records, n_allowed: int) -> bool:
+    """A quick test that every noisy channel passes, and that spares the rest the full comparison."""
+    near_uv, n_near = sizes[channel].fast / _RISEN, 0
+    for other in range(len(flags)):
+        n_near += other != channel and not flags[other] & _NO_EEG and sizes[other].fast >= near_uv
+        if n_near > n_allowed:
+            return False
+    return True
+
+
+@kernel
 def _lone_fault(channel: int, flags: Ints, sizes: Records, montage: _Montage, states: Records, n_allowed: int) -> int:
     """The fault that sets this channel apart from all but `n_allowed` of the live ones, or 0.
 
     It must stand apart from its mirror image too. And as muscle and blinks may reach the forehead alone, a frontal
     channel needs a frontal witness: its mirror image, or where it has none every other frontal channel.
     """
-    if not (sizes[channel].broadband or flags[channel] & REJECTED):
-        return 0
     frontal, mirror, is_out = montage.frontal[channel], montage.mirror[channel], states[channel].fault > 0
     fault = n_alike = 0
     for other in range(len(flags)):
