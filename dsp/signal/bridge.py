@@ -22,6 +22,8 @@ _MIN_ERRORS_PER_ORDER = 2
 """Among many holes the order is lowered, until it rests on this many prediction errors for each coefficient."""
 _NOISE_FLOOR = 1e-9
 """As a share of the signal's power. It keeps the equations solvable for a pure tone."""
+_MAX_OVERSHOOT = 1.5
+"""Over the largest real sample. A spike or step beside a hole fits no model, and could throw the fill far out."""
 
 
 class BridgeSizes(NamedTuple):
@@ -60,15 +62,18 @@ def fill(samples: Floats, lost: Mask, sizes: BridgeSizes) -> None:
         if lost[i]:
             signal[offset + i] = np.nan
     level, slope = _fit_line(signal)
+    limit = 0.0
     for i in range(len(signal)):
         signal[i] -= level + slope * i
+        if not np.isnan(signal[i]):
+            limit = max(limit, _MAX_OVERSHOOT * abs(signal[i]))
     filters = _fit_burg(signal, sizes.order, stride)
     excitation = _mirror_errors(signal, filters[-1], stride)
     for phase in range(stride):
         _interpolate(signal, excitation, filters, phase, stride)
     for i in range(offset, len(samples)):
         if lost[i - offset]:
-            samples[i] = signal[i] + level + slope * i
+            samples[i] = min(max(signal[i], -limit), limit) + level + slope * i
 
 
 @kernel

@@ -59,6 +59,7 @@ class Resampler:
     """A causal windowed-sinc resampler from any rate.
 
     It works on whole seconds only, so nothing after it can depend on how the input was cut into chunks.
+    Short losses are bridged first, at the input's own rate.
     """
 
     def __init__(self, rate_hz: float, n_channels: int) -> None:

@@ -105,3 +105,10 @@ def test_a_filled_sample_hides_no_rail_and_no_drop_out():
 def test_filled_samples_look_like_no_artefact(rate_hz, packet):
     frames = frames_of([], with_lost_packets(eeg(200, rate_hz), packet), rate_hz)
     assert {int(frame.artefacts[0]) for frame in frames} <= {0, Artefact.MISSING}
+
+
+def test_a_spike_beside_a_hole_does_not_throw_the_fill_far_out():
+    signal = with_lost_packets(power_law(300, exponent=0, rms=1), 10, 0.1)
+    signal[0, ::251] = 100
+    seconds = Resampler(250, 1).push(signal)
+    assert max(np.abs(second.raw).max() for second in seconds if not second.missing[0]) < 160
