@@ -112,10 +112,18 @@ def run_window(
         timer.stop()
         try:
             if screenshot is not None:
-                getattr(window, "refresh", lambda: None)()
+                _refresh(window)
                 save_picture(window, screenshot)
         finally:
             window.close()
+
+
+def _refresh(window: "QWidget") -> None:
+    """A window that fails is pictured as it stands."""
+    try:
+        getattr(window, "refresh", lambda: None)()
+    except Exception as error:
+        sys.excepthook(type(error), error, error.__traceback__)
 
 
 def show_live(

@@ -137,8 +137,10 @@ class Painted(QWidget):
 
     def paintEvent(self, event: QPaintEvent | None) -> None:
         self.written = []
-        with QPainter(self) as painter:  # a painter left open by an exception would crash Qt
-            canvas = Canvas(painter, self.theme)
-            self.draw(canvas, QRectF(self.rect()))
-        self.written = canvas.written
-        self.setAccessibleName(", ".join(written.text for written in self.written))
+        try:
+            with QPainter(self) as painter:  # a painter left open by an exception would crash Qt
+                canvas = Canvas(painter, self.theme)
+                self.draw(canvas, QRectF(self.rect()))
+            self.written = canvas.written
+        finally:  # a screen reader must not keep the old number either
+            self.setAccessibleName(", ".join(written.text for written in self.written))

@@ -97,6 +97,13 @@ def test_the_parts_that_work_go_on(qapp, bed, monkeypatch):
     assert alarm_keys(bed) == {"display"}
 
 
+def test_a_window_that_fails_is_still_pictured(qapp, bed, monkeypatch, tmp_path):
+    window = LiveWindow(bed)
+    Fault(monkeypatch, LiveWindow, "make_scene")
+    app.run_window(window, tmp_path / "shot.png", until=window.notice.isVisible)
+    assert (tmp_path / "shot.png").exists()
+
+
 def test_a_failing_loudspeaker_falls_back_on_the_beep_and_drawing_goes_on(window, bed, monkeypatch, beeps):
     Fault(monkeypatch, AlarmSound, "_play")
     bed.run(1, [("emergence", "LZ rose")])
