@@ -97,14 +97,22 @@ class Session:
         """Write what is left. `finished=False` marks a session that stopped before its source's end."""
         if self._closed:
             return
+        try:
+            self._finish_analysis()
+            self._closed = finished
+        finally:  # an analysis that fails must not take the waiting rows with it
+            self._close_folder()
+
+    def _finish_analysis(self) -> None:
         if self.time_s < self._until_s:
             self._take(self.analysis.finish())
         self._place_return()
         if self._baseline.pending:
             self.report("warning", "The signal ends before the baseline does, so none is set. Mark an earlier stretch.")
-        self._closed = finished
         if self._live:
             self.history.details = self.analysis.pipeline.details()  # the window may outlast the session
+
+    def _close_folder(self) -> None:
         writer, self._writer = self._writer, None
         try:
             if writer:

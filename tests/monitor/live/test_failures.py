@@ -16,6 +16,7 @@ from monitor.live.scout import Scout
 from monitor.live.tracks import OwnMarks
 from monitor.live.worker import Worker
 from monitor.lsl.inlet import Inlet
+from monitor.session.analysis import Analysis
 from monitor.session.history import Status
 from monitor.session.session import Session
 from monitor.ward import Publisher
@@ -120,11 +121,14 @@ def test_a_failed_analysis_never_resumes_and_recording_goes_on(tmp_path, monkeyp
         fault = Fault(monkeypatch, Session, "feed")
         wait_until(lambda: outlet.push(eeg(0.2)) or "analysis" in alarm_keys(live))
         fault.on, last = False, live.history.latest
+        Fault(monkeypatch, Analysis, "finish")
         outlet.push(eeg(5))
         delivered(live, outlet)
     assert (live.history.latest, live.history.stale, "analysis" in alarm_keys(live)) == (last, True, True)
     assert "ZeroDivisionError" in live.failures[0]
-    assert not json.loads((tmp_path / "summary.json").read_text())["finished"]
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert (summary["finished"], int(summary["duration_s"])) == (False, len(trends(tmp_path)))
+    assert "The analysis stopped" in (tmp_path / "events.csv").read_text()
     assert_recorded(raw_streams(tmp_path)[0], outlet)
 
 
