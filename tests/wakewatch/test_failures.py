@@ -1,6 +1,7 @@
 """What the commands and the terminal view make of a failure."""
 
 import io
+import logging
 import sys
 import threading
 from contextlib import nullcontext
@@ -8,6 +9,7 @@ from contextlib import nullcontext
 import pytest
 from rich.table import Table
 
+from dsp.measures.lz import LempelZiv
 from gui.windows.live import LiveWindow
 from monitor.live import LiveSession
 from monitor.lsl.inlet import Inlet
@@ -89,3 +91,16 @@ def test_lines_into_a_pipe_that_fail_still_give_the_alarms(monkeypatch, capsys):
     bed.finished.set()
     show_live(bed)
     assert capsys.readouterr().out.startswith("ALARM HIGH technical: The display failed")
+
+
+def test_a_failing_measure_is_traced_in_a_live_log_and_offline_prints_no_traceback(tmp_path, monkeypatch):
+    Fault(monkeypatch, LempelZiv, "update")
+    monkeypatch.setattr("monitor.session.session.warm_up", lambda *_: None)  # which would log the failure too
+    live = demo(tmp_path / "live", "--headless")
+    log = (tmp_path / "live" / "session.log").read_text("utf-8")
+    assert all(words in log for words in ("ERROR dsp.runner", "Traceback", "At 0:01: The measure lz failed"))
+    monkeypatch.setattr(logging.root, "handlers", [])  # as outside pytest
+    offline = invoke("analyze", tmp_path / "live" / "raw.xdf", "--out", tmp_path / "again", "--measures", "lz")
+    assert "The measure lz failed" in offline.stderr
+    assert "Traceback" not in live.stdout + live.stderr + offline.stderr
+    assert not (tmp_path / "again" / "session.log").exists()
