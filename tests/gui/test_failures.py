@@ -1,5 +1,7 @@
 """A window that cannot draw still gets the alarms out, and shows no old number."""
 
+import time
+
 import pytest
 from PyQt6.QtWidgets import QApplication
 
@@ -27,11 +29,12 @@ def beeps(monkeypatch):
 
 def run(window, steps):
     """Run the window's own loop. `steps` yields each condition to wait for."""
-    condition, errors = lambda: True, []
+    condition, errors, deadline = lambda: True, [], time.monotonic() + 60
 
     def is_over():
         nonlocal condition
         try:
+            assert time.monotonic() < deadline, "the condition never came true"
             while condition():
                 condition = next(steps)
         except StopIteration:
@@ -100,8 +103,8 @@ def test_the_parts_that_work_go_on(qapp, bed, monkeypatch):
 def test_a_window_that_fails_is_still_pictured(qapp, bed, monkeypatch, tmp_path):
     window = LiveWindow(bed)
     Fault(monkeypatch, LiveWindow, "make_scene")
-    app.run_window(window, tmp_path / "shot.png", until=window.notice.isVisible)
-    assert (tmp_path / "shot.png").exists()
+    app.run_window(window, tmp_path / "shot.png", until=lambda: True)
+    assert ((tmp_path / "shot.png").exists(), alarm_keys(bed)) == (True, {"display"})
 
 
 def test_a_failing_loudspeaker_falls_back_on_the_beep_and_drawing_goes_on(window, bed, monkeypatch, beeps):
