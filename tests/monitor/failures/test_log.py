@@ -55,7 +55,8 @@ def test_it_holds_warnings_and_tracebacks_with_times_and_leaves_logging_as_it_wa
     assert capsys.readouterr().err == ""
 
 
-def test_outside_text_cannot_forge_an_entry(path):
+def test_outside_text_cannot_forge_an_entry(path, monkeypatch):
+    monkeypatch.setattr(logging.root, "handlers", [])  # pytest-xdist dies of a captured lone surrogate
     forged = "x\n2025-01-01 00:00:00.000+00:00 ERROR forged\r\u2028\x1b[2J\udc80 %s"
     with logging_to(path):
         logger.error("%s", forged, exc_info=ValueError(forged))
