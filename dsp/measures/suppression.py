@@ -16,7 +16,7 @@ _NO_CONTACT = int(Artefact.FLAT | Artefact.LOOSE)
 class SuppressionSettings(Section):
     """The suppression ratio."""
 
-    low_hz: float = setting(0.5, 0.1, 8, "Hz", "The band's lower edge.")
+    low_hz: float = setting(1.0, 0.1, 8, "Hz", "The band's lower edge. Lower, a drifting baseline hides suppression.")
     high_hz: float = setting(30.0, 10, 100, "Hz", "The band's upper edge.")
     threshold_uv: float = setting(5.0, 1, 100, "µV", "Quiet signal stays this close to zero. ECoG needs more.")
     shortest_s: float = setting(0.5, 0.1, 5, "s", "A quiet run is suppression once it lasts longer than this.")

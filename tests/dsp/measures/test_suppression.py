@@ -28,6 +28,11 @@ def test_a_planted_share_is_recovered(quiet_s, period_s, share):
     assert values[62:] == pytest.approx(share, abs=1.5)
 
 
+@pytest.mark.parametrize("drift_hz", [0.1, 0.3, 0.6])
+def test_it_is_found_on_a_drifting_baseline(drift_hz):
+    assert suppression_of(bursts(4.5, 9) + sine(drift_hz, 80, amplitude=25))[-1] == pytest.approx(50, abs=3)
+
+
 def test_a_run_counts_from_its_start_but_only_past_half_a_second():
     assert suppression_of(bursts(0.4, 1))[-1] == 0
     assert suppression_of(bursts(0.7, 1))[-1] == pytest.approx(70, abs=4)
@@ -37,7 +42,7 @@ def test_a_run_counts_from_its_start_but_only_past_half_a_second():
 def test_every_second_equals_a_plain_count(shortest_s):
     loudness = np.repeat(np.random.default_rng(0).choice([0.1, 0.1, 0.2, 1], 125), 180)
     signal = power_law(90, exponent=0, rms=15)[0] * loudness
-    quiet, expected = np.abs(band_passed(signal, 0.5, 30)) <= 5, []
+    quiet, expected = np.abs(band_passed(signal, 1, 30)) <= 5, []
     for end in range(63 * 250, len(signal) + 1, 250):
         runs = [(value, len(list(run))) for value, run in groupby(quiet[:end].tolist())]
         marks = np.repeat([value and n > shortest_s * 250 for value, n in runs], [n for _, n in runs])
