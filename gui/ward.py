@@ -172,10 +172,16 @@ class WardWindow(QMainWindow):
         timer.start(REFRESH_MS)
 
     def refresh(self) -> None:
-        beds = self._ward.beds()
-        self.census.setText(census(beds))
-        self.dismiss_button.setEnabled(any(bed.gone for bed in beds))
-        self.list.show_beds(beds)
+        try:
+            beds = self._ward.beds()
+            self.census.setText(census(beds))
+            self.dismiss_button.setEnabled(any(bed.gone for bed in beds))
+            self.list.show_beds(beds)
+            self.list.show()
+        except Exception:
+            self.list.hide()  # the old rows would pass for the present ones
+            self.census.setText("The display failed. Check the beds themselves.")
+            raise
 
     def set_theme(self, theme: Theme) -> None:
         self._theme = self.list.theme = theme.fitted_to(self.width(), self.height())

@@ -65,3 +65,15 @@ def test_sixteen_beds_fit_with_nothing_cut_or_overlapping(qtbot, size):
     assert not any("…" in text for text in texts(window))
     assert window.list.height() <= window.list.parentWidget().height()
     assert not any(a.area.intersects(b.area) for a, b in combinations(window.list.written, 2))
+
+
+def test_a_failure_leaves_no_old_row_in_view(qtbot, monkeypatch):
+    window = open_ward(qtbot, Bed.of("A", "pc", WAKING_WITH_INDEX, 0))
+    with monkeypatch.context() as patch:
+        patch.setattr(FixedWard, "beds", lambda ward: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            window.refresh()
+    assert not window.list.isVisible()
+    assert "display failed" in window.census.text()
+    assert "72" in texts(window)
+    assert window.list.isVisible()
