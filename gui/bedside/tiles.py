@@ -7,7 +7,7 @@ from PyQt6.QtCore import QPointF, QRectF
 from PyQt6.QtGui import QColor, QLinearGradient, QMouseEvent, QTransform
 
 from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
-from dsp.frames import Column
+from dsp.frames import Column, State
 from gui.drawing.scene import Scene, ScenePart
 from gui.painted import RIGHT, Canvas
 from gui.text import number, tooltip
@@ -164,13 +164,18 @@ class Gauge(ScenePart):
         value = scene.value(name)
         shown, decimals, unit = (100 * value, 0, "%") if name == "quality" else (value, 0, self.column.unit)
         line = box.adjusted(px(12), px(2), -px(12), -px(12))
-        canvas.text(line.adjusted(0, 0, -px(70), 0), self._label, 13, theme.muted, smallest=10)
+        # An awake EEG can be as small as a suppressed one. The state has decided which it is.
+        overruled = name == "suppression_pct" and value > 0 and scene.state in (State.EMERGING, State.AWAKE)
+        canvas.text(
+            line.adjusted(0, 0, -px(70), 0), "Low voltage" if overruled else self._label, 13, theme.muted, smallest=10
+        )
         canvas.text(line.adjusted(line.width() - px(19), px(8), px(6), 0), unit, 12, theme.muted)
-        ink = theme.text if math.isfinite(value) else theme.faint
+        ink = theme.text if math.isfinite(value) and not overruled else theme.faint
         digits = line.adjusted(line.width() - px(76), 0, -px(23), 0)
         canvas.text(digits, number(shown, decimals), 28, ink, RIGHT, bold=True, smallest=14)
         bar = QRectF(line.left(), box.bottom() - px(11), line.width(), px(4))
         canvas.fill(bar, theme.grid, 2)
         if math.isfinite(value):
             bar.setWidth(bar.width() * min(1, max(0, (value - self._empty) / (self._full - self._empty))))
-            canvas.fill(bar, theme.pink if name == "suppression_pct" else translucent(theme.text, 0.6), 2)
+            alarming = name == "suppression_pct" and not overruled
+            canvas.fill(bar, theme.pink if alarming else translucent(theme.text, 0.6), 2)

@@ -51,6 +51,9 @@ class AlarmBoard:
             self._time_s = frame.time_s
             for event in frame.events:
                 self._follow_emergence(event)
+                if event.kind == "state":
+                    for condition in self._conditions:
+                        condition.follow(event.text)
             if frame.bad_electrodes != self._bad_electrodes:
                 raised += self._follow_electrodes(frame.bad_electrodes)
             if frame.failing_measures != self._failing_measures:

@@ -6,13 +6,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dsp.errors import InputError
-from dsp.frames import Column
+from dsp.frames import Column, State
+from dsp.measures.suppression import SuppressionSettings
 from monitor.alarms.alarm import Priority
 from monitor.alarms.settings import AlarmSettings, Limit
 
 BLANK_HOLD_S = 30
 """How long an alarm about the patient outlives its column's last value."""
 POOR_SIGNAL = "poor_signal"
+_SUPPRESSION_WINDOW_S = SuppressionSettings().window_s
 
 
 @dataclass(kw_only=True)
@@ -33,6 +35,9 @@ class Condition:
 
     def update(self, value: float) -> None:
         raise NotImplementedError
+
+    def follow(self, state: str) -> None:
+        """Take the text of a `state` event, before the same second's value."""
 
 
 @dataclass(kw_only=True)
@@ -61,6 +66,30 @@ class Threshold(Condition):
 
 
 @dataclass(kw_only=True)
+class SuppressionThreshold(Threshold):
+    """A threshold that the state overrules: an awake EEG may be as small as a suppressed one.
+
+    It cannot hold while the patient is emerging or awake, nor until those seconds have left the column's window,
+    unless the state says suppressed sooner.
+    """
+
+    awake: bool = False
+    overruled_s: int = 0
+
+    def follow(self, state: str) -> None:
+        self.awake = state in (State.EMERGING, State.AWAKE)
+        if state == State.SUPPRESSED:
+            self.overruled_s = 0
+
+    def update(self, value: float) -> None:
+        self.overruled_s = _SUPPRESSION_WINDOW_S if self.awake else self.overruled_s - 1
+        if self.overruled_s > 0:
+            self.holds, self.run_s = False, 0
+        else:
+            super().update(value)
+
+
+@dataclass(kw_only=True)
 class PoorSignal(Condition):
     """Counts poor seconds up and good ones down, so a stray good second does not hide a bad signal."""
 
@@ -77,7 +106,7 @@ def make_conditions(settings: AlarmSettings, columns: Sequence[Column]) -> list[
     """The conditions that these columns allow."""
     by_name = {column.name: column for column in columns}
     built_in = (
-        Threshold(
+        SuppressionThreshold(
             key="suppression",
             kind="suppression",
             column="suppression_pct",

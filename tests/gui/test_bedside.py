@@ -56,6 +56,12 @@ def test_each_value_stands_with_its_name_and_unit(window):
     assert texts(window).count(NOTICE) == 1
 
 
+def test_awake_never_stands_beside_the_word_suppression(window, bed):
+    bed.run(1, [("state", "awake")]).run(5, suppression_pct=85)
+    assert set(texts(window.bedside.gauges[0])) == {"Low voltage", "85", "%"}
+    assert not shows(window, "Suppression")
+
+
 def test_the_depth_index_is_the_largest_number_and_stands_under_the_state(window):
     largest = max((each for part in painted(window) for each in part.written), key=lambda each: each.area.height())
     assert (largest.text, next(iter(window.bedside.rows))) == ("47", "depth_index")

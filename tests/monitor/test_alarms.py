@@ -43,6 +43,25 @@ def test_suppression_that_hovers_at_its_threshold_is_one_episode():
     assert bed.log() == [(3, "suppression"), (240, "alarm_over"), (243, "suppression")]
 
 
+def test_the_suppression_alarm_never_stands_beside_awake():
+    bed = Bed()
+    bed.run(5, suppression_pct=40)
+    bed.run(1, ("state", "emerging"), suppression_pct=40)
+    bed.run(100, suppression_pct=40)
+    assert (bed.keys(), bed.log()) == ([], [(3, "suppression"), (6, "alarm_over")])
+
+
+@pytest.mark.parametrize(
+    ("state", "raised_s"),
+    [("anaesthetised", 75), ("suppressed", 13), ("no reliable signal", 75), ("a measure's own word", 75)],
+)
+def test_low_voltage_from_before_induction_must_first_leave_the_window(state, raised_s):
+    bed = Bed()
+    bed.run(10, ("state", "awake"), suppression_pct=40)
+    bed.run(100, ("state", state), suppression_pct=40)
+    assert bed.log() == [(raised_s, "suppression")]
+
+
 def test_a_long_blank_hides_the_alarm_and_does_not_split_the_episode():
     bed = Bed()
     bed.run(10, suppression_pct=50)
