@@ -37,7 +37,7 @@ class Pooled(NamedTuple):
     channels: Floats | None = None
 
 
-Values = Mapping[str, float | Floats | Pooled]
+Values = Mapping[str, float | Floats | Pooled | tuple[object, ...]]
 """By column name: a number, or an array with a value per channel, of which the good channels' mean is taken."""
 
 Details = Mapping[str, Floats]

@@ -7,12 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Floats, Mask
+from dsp.emergence.measure import EVIDENCE_KEY
+from dsp.emergence.settings import EmergenceSettings
+from dsp.emergence.states import Evidence
+from dsp.emergence.tracker import StateTracker
 from dsp.errors import InputError
 from dsp.frames import Column, Frame
 from dsp.measure import Details, Setup
 from dsp.measures.frie import FrieSettings
 from dsp.quality import QualitySettings, SignalQuality
-from dsp.runner import Choice, Runner
+from dsp.runner import DSA_KEY, Choice, Runner
 from dsp.settings import Section, option, setting
 from dsp.shift.settings import ShiftSettings
 from dsp.shift.sigmoid import Shift
@@ -65,7 +69,10 @@ class Pipeline:
         self._bank = FilterBank(n_channels, self.average_reference)
         self._runners = [Runner(choice, setup) for choice in measures]
         frie = next((choice.settings for choice in measures if isinstance(choice.settings, FrieSettings)), None)
-        self._tracker = ShiftTracker(shift or ShiftSettings(), frie, n_channels) if frie else None
+        self._shift_tracker = ShiftTracker(shift or ShiftSettings(), frie, n_channels) if frie else None
+        running = (choice for choice, runner in zip(measures, self._runners, strict=True) if not runner.unavailable)
+        emergence = next((one.settings for one in running if isinstance(one.settings, EmergenceSettings)), None)
+        self._state_tracker = StateTracker(emergence) if emergence else None
         self._unbroken_s = np.zeros(n_channels, np.int64)
         self._silent_s = 0
         self.mains_hz: int = 50 if settings.mains_hz == "auto" else settings.mains_hz
@@ -86,7 +93,7 @@ class Pipeline:
 
     @property
     def shifts(self) -> tuple[Shift, ...]:
-        return self._tracker.shifts if self._tracker else ()
+        return self._shift_tracker.shifts if self._shift_tracker else ()
 
     def push(self, samples: NDArray[Any], gain: Floats | None = None) -> Iterator[Frame]:
         """Take channels × samples, which are in µV once multiplied by each channel's `gain`."""
@@ -122,15 +129,17 @@ class Pipeline:
         block = Block(second.time_s, good, assessment.artefacts, second, self.mains_hz, self._bank, self._unbroken_s)
         block.values.update(self._blank, quality=assessment.quality, good_channels=float(n_good))
         block.events.extend(assessment.events)
-        dsa_db = None
+        results: dict[str, Any] = {}
         if self._silent_s <= LONGEST_WINDOW_S:
             self._bank.advance(second.signal, good, self.mains_hz)
             with np.errstate(all="ignore"):  # NaN is how a blank travels
                 for runner in self._runners:
-                    if (row := runner.run(block)) is not None:
-                        dsa_db = row
-        if self._tracker:
-            self._tracker.update(block)
+                    results.update(runner.run(block))
+        if self._state_tracker:
+            self._state_tracker.update(block, results.get(EVIDENCE_KEY, Evidence()))
+        if self._shift_tracker:
+            self._shift_tracker.update(block)
+        dsa_db = row if isinstance(row := results.get(DSA_KEY), np.ndarray) else None
         shown = self._for_display(second, good) if n_good < len(good) else self._bank.wide
         failing = tuple([runner.name for runner in self._runners if runner.failing])
         return Frame(

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Floats, Mask, kernel
-from dsp.measure import Details, Measure, Pooled, Setup, UnavailableError
+from dsp.measure import Details, Measure, Pooled, Setup, UnavailableError, Values
 from dsp.settings import Section
 from dsp.signal.block import Block
 
@@ -86,10 +86,10 @@ class Runner:
         edges = (value for key, value in settings if key.endswith("high_hz"))
         return float(getattr(settings, "highest_hz", max(edges, default=0.0)))
 
-    def run(self, block: Block) -> Floats | None:
-        """Add the measure's values to the block. Returns its row of the spectral array, if it gives one."""
+    def run(self, block: Block) -> Values:
+        """Add the measure's columns to the block. Return all that it gave: some keys are for later stages."""
         if self.unavailable is not None:
-            return None
+            return {}
         try:
             if self._measure is None:
                 self._measure = self._choice.measure(self._choice.settings, self._setup)
@@ -99,12 +99,11 @@ class Runner:
             self._measure = None  # its windows may have missed this second, so it starts afresh
             self._failures.update(failed=True)
             self._report(error, block)
-            return None
+            return {}
         self._failures.update(failed=False)
         block.values.update(values)
         block.channel_values.update(channel_values)
-        row = results.get(DSA_KEY)
-        return row if isinstance(row, np.ndarray) else None
+        return results
 
     def details(self) -> Details:
         found = self._measure.details() if self._measure else {}

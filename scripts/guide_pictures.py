@@ -14,6 +14,7 @@ from gui.windows.base import MonitorWindow
 from gui.windows.live import LiveWindow
 from gui.windows.review import ReviewWindow
 from monitor.export import export_recording
+from monitor.failures.guard import Guard
 from monitor.folder.reader import open_session
 from monitor.readers import open_recording
 from monitor.review import Review
@@ -38,6 +39,7 @@ class Replayed:
         for item in recording.read():
             session.feed(item)
         self.history, self.alarms, self.out = session.history, session.alarms, None
+        self.guard = Guard(self.alarms)
         self.history.status = Status.LIVE
 
     def stop(self) -> None:

@@ -1,7 +1,7 @@
-"""The emergence score, the state in words, and the alert."""
+"""The emergence score, the depth index, the state in words, and the alert."""
 
 from dsp.emergence.measure import EmergenceMeasure
-from dsp.emergence.model import Model
+from dsp.emergence.model import Models
 from dsp.emergence.settings import EmergenceSettings
 
-__all__ = ["EmergenceMeasure", "EmergenceSettings", "Model"]
+__all__ = ["EmergenceMeasure", "EmergenceSettings", "Models"]

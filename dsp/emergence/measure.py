@@ -4,54 +4,46 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Floats
-from dsp.emergence.alerts import Watch
-from dsp.emergence.features import Features
-from dsp.emergence.model import INPUTS, Model
+from dsp.emergence.columns import DEPTH_INDEX, DRIVERS, EMERGENCE_SCORE
+from dsp.emergence.depth import RunningMean
+from dsp.emergence.features import Features, Reading
+from dsp.emergence.model import Models, logistic
 from dsp.emergence.settings import EmergenceSettings
 from dsp.emergence.spectra import WITH_MUSCLE, WITHOUT_MUSCLE
-from dsp.frames import Artefact, Column
+from dsp.emergence.states import Evidence
+from dsp.frames import Column
 from dsp.measure import Measure, Setup, UnavailableError, Values
 from dsp.signal.block import Block
 
-_DELAY_S = 20.0
-_DRIVERS = (
-    ("Fast over alpha", "Steady fast activity against the 7–16 Hz rhythms of anaesthesia."),
-    ("Rise in fast over alpha", "That ratio's rise over the patient's own last 20 min."),
-    ("Rise in centroid", "The FRIE centroid's rise over the patient's own last 20 min."),
-)
-_NAMES = tuple(f"driver_{name}" for name in INPUTS)
+EVIDENCE_KEY = "emergence evidence"
+"""Under this key, which is no column, the measure gives the second's `Evidence` to the state tracker."""
+_SCORE_DELAY_S, _INDEX_DELAY_S = 15.0, 25.0
+_SCORE_ABOUT = "0 anaesthetised, 1 awake; alerts at 0.5."
+_INDEX_ABOUT = "About 40–60 in surgical anaesthesia, over 80 awake, under 30 in burst suppression. It is not BIS."
 
 
 class EmergenceMeasure(Measure):
-    """How far the EEG has moved from anaesthesia towards waking, with a state in words and one alert per episode."""
+    """How far the EEG has moved from anaesthesia towards waking, how deep it is, the state in words, and the alert."""
 
     name = "emergence"
     Settings = EmergenceSettings
     columns = (
-        Column(
-            "emergence_score", "Emergence score", "", "0 anaesthetised, 1 awake; alerts at 0.5.", 2, _DELAY_S, False
-        ),
-        *(
-            Column(name, label, "log-odds", about, 1, _DELAY_S, False)
-            for name, (label, about) in zip(_NAMES, _DRIVERS, strict=True)
-        ),
+        Column(EMERGENCE_SCORE, "Emergence score", "", _SCORE_ABOUT, 2, _SCORE_DELAY_S, False),
+        *(Column(name, label, "log-odds", about, 1, _SCORE_DELAY_S, False) for name, label, about in DRIVERS),
+        Column(DEPTH_INDEX, "Depth index", "", _INDEX_ABOUT, 0, _INDEX_DELAY_S, False),
     )
     settings: EmergenceSettings
 
     def __init__(self, settings: EmergenceSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
-        if setup.carried_hz < max(WITHOUT_MUSCLE.fast_hz):
-            needed_hz = max(WITHOUT_MUSCLE.fast_hz)
+        if setup.carried_hz < (needed_hz := WITHOUT_MUSCLE.needs_hz):
             raise UnavailableError(f"it needs {needed_hz:g} Hz, and this rate carries only {setup.carried_hz:.3g} Hz")
-        self._falls_back = not settings.no_emg and setup.carried_hz < max(WITH_MUSCLE.fast_hz)
+        self._falls_back = not settings.no_emg and setup.carried_hz < WITH_MUSCLE.needs_hz
         no_emg = settings.no_emg or self._falls_back
-        self._model = self.model(no_emg)
+        self._models, self._depth = self.models(no_emg), RunningMean()
         self._features = Features(setup, no_emg)
-        self._watch = Watch(settings.model_copy(update={"no_emg": no_emg}))
-        self._threshold = math.log(settings.alert_score / (1 - settings.alert_score))
 
-    def model(self, no_emg: bool) -> Model:
+    def models(self, no_emg: bool) -> Models:
         raise NotImplementedError
 
     def update(self, block: Block) -> Values:
@@ -59,22 +51,19 @@ class EmergenceMeasure(Measure):
             self._falls_back = False
             block.report("warning", "This rate is too low to carry muscle activity, so the --no-emg model is used.")
         reading = self._features.update(block)
-        drivers = self._model.drivers(np.array(reading.features), np.array(reading.baselines))
-        log_odds = self._model.intercept + float(drivers.sum()) if reading.has_eeg else math.nan
-        before = self._watch.state
-        if self._watch.update(log_odds - self._threshold, reading.fresh, reading.suppressed):
-            block.report("emergence", _explain(drivers, block))
-        if self._watch.state not in (before, None):
-            block.report("state", str(self._watch.state))
-        if math.isnan(log_odds):
-            return {}
+        features, score = reading.features, self._models.score
+        drivers = score.drivers(np.array([features.fast_ratio_db, features.centroid]), np.array(reading.baselines))
+        log_odds = score.intercept + float(drivers.sum())
         return {
-            "emergence_score": 0.5 + 0.5 * math.tanh(log_odds / 2),
-            **dict(zip(_NAMES, drivers.tolist(), strict=True)),
+            EMERGENCE_SCORE: logistic(log_odds),
+            **{name: value for (name, _, _), value in zip(DRIVERS, drivers.tolist(), strict=True)},
+            EVIDENCE_KEY: evidence_of(reading, log_odds, self._depth.update(self._models.depth.of(features))),
         }
 
 
-def _explain(drivers: Floats, block: Block) -> str:
-    causes = [f"{_DRIVERS[i][0].lower()} {drivers[i]:+.1f}" for i in np.argsort(-drivers) if drivers[i] >= 0.05]
-    muscle = "; muscle is active" if (block.artefacts & int(Artefact.MUSCLE)).any() else ""
-    return f"Signs of waking: {', '.join(causes) or 'the score passed its threshold'}{muscle}"
+def evidence_of(reading: Reading, log_odds: float, depth: float) -> Evidence:
+    """What a reading, and the two models' outputs for it, tell the state machine."""
+    fresh = reading.fresh and not math.isnan(log_odds)
+    return Evidence(
+        log_odds, depth, reading.features.eye_share, fresh, reading.judged, reading.suppressed, reading.low_voltage
+    )

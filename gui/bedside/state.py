@@ -20,7 +20,7 @@ class StateCard(ScenePart):
         self.setToolTip(
             tooltip(
                 "State",
-                "Follows the emergence score, suppression and signal quality.",
+                "Follows the emergence score, the depth index, eye movements, suppression and signal quality.",
                 "The score runs from 0, anaesthetised, to 1, awake. All measures has its trend and its inputs.",
             )
         )

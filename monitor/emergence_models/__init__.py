@@ -4,7 +4,7 @@ import tomllib
 from functools import cache
 from importlib.resources import files
 
-from dsp.emergence import EmergenceMeasure, Model
+from dsp.emergence import EmergenceMeasure, Models
 
 
 def file_name(no_emg: bool) -> str:
@@ -12,12 +12,12 @@ def file_name(no_emg: bool) -> str:
 
 
 @cache
-def load_model(no_emg: bool) -> Model:
-    return Model.model_validate(tomllib.loads((files(__name__) / file_name(no_emg)).read_text(encoding="utf-8")))
+def load_models(no_emg: bool) -> Models:
+    return Models.model_validate(tomllib.loads((files(__name__) / file_name(no_emg)).read_text(encoding="utf-8")))
 
 
 class Emergence(EmergenceMeasure):
-    """How far the EEG has moved from anaesthesia towards waking, with a state in words and one alert per episode."""
+    """How far the EEG has moved from anaesthesia towards waking, how deep it is, the state in words, and the alert."""
 
-    def model(self, no_emg: bool) -> Model:
-        return load_model(no_emg)
+    def models(self, no_emg: bool) -> Models:
+        return load_models(no_emg)

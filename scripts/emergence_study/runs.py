@@ -2,13 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from dsp.arrays import Floats, Mask
-from dsp.emergence.features import LEAST_S, WINDOW_S, Baseline, Features
+from dsp.arrays import Floats
+from dsp.emergence.features import MIN_WINDOW_S, Baseline, Features, Reading
+from dsp.emergence.window import FAST_WINDOW_S, WindowFeatures
 from dsp.frames import Column
 from dsp.measure import Measure, Setup, Values
 from dsp.pipeline import Pipeline
@@ -25,7 +27,7 @@ from monitor.source import Chunk
 MODELS = {"standard": False, "no_emg": True}
 CORE_MEASURES = ("acw", "alpha", "lz", "frie")
 CORE_COLUMNS = ("acw0_s", "alpha_hz", "lz", "frie_centroid_hz", "frie_hz")
-_FIELDS = ("ratio", "centroid", "ratio_baseline", "centroid_baseline", "fresh")
+_BLANK = Reading(WindowFeatures(), (np.nan, np.nan), False, False, False, False)
 
 
 @dataclass(frozen=True)
@@ -35,34 +37,44 @@ class Case:
     rate_hz: float
     reference: Reference
 
+    @property
+    def duration_s(self) -> int:
+        return int(len(self.signal) / self.rate_hz)
+
+    def between(self, start_s: float, end_s: float) -> Floats:
+        return self.signal[round(start_s * self.rate_hz) : round(end_s * self.rate_hz)]
+
 
 @dataclass(frozen=True)
 class Series:
-    """A row for each second of the whole case, and a column for each feature."""
+    """A reading for each second of a run that begins at `start_s` of its case."""
 
-    features: Floats
-    baselines: Floats
-    fresh: Mask
+    readings: Sequence[Reading]
+    start_s: int = 0
+    n_score_features: int = 2
+
+    @property
+    def time_s(self) -> Floats:
+        return self.start_s + np.arange(1.0, len(self.readings) + 1)
+
+    @cached_property
+    def features(self) -> Floats:
+        """Seconds × the fields of `WindowFeatures`."""
+        return np.array([reading.features for reading in self.readings])
+
+    @cached_property
+    def score_features(self) -> tuple[Floats, Floats]:
+        """The score's features, and their baselines."""
+        baselines = np.array([reading.baselines for reading in self.readings])
+        return self.features[:, : self.n_score_features], baselines[:, : self.n_score_features]
 
 
-class Probe(Measure):
-    """Gives both models' readings as columns."""
-
-    name = "probe"
-    columns = tuple(Column(f"{model}_{field}") for model in MODELS for field in _FIELDS)
-
-    def __init__(self, settings: Section, setup: Setup) -> None:
-        super().__init__(settings, setup)
-        self._features = {model: Features(setup, no_emg) for model, no_emg in MODELS.items()}
-
-    def update(self, block: Block) -> Values:
-        values = {}
-        for model, features in self._features.items():
-            reading = features.update(block)
-            if reading.has_eeg:
-                numbers = (*reading.features, *reading.baselines, float(reading.fresh))
-                values |= {f"{model}_{field}": number for field, number in zip(_FIELDS, numbers, strict=True)}
-        return values
+@dataclass(frozen=True)
+class Run:
+    series: Mapping[str, Series]
+    """By model."""
+    columns: Mapping[str, Floats]
+    shifts: Sequence[ShiftTimes]
 
 
 def load_cases(folder: Path) -> list[Case]:
@@ -76,30 +88,46 @@ def load_cases(folder: Path) -> list[Case]:
     return cases
 
 
-def run(
-    signal: Floats, rate_hz: float, start_s: int = 0, measures: Sequence[str] = ()
-) -> tuple[dict[str, Floats], list[ShiftTimes]]:
-    """Each column and the shifts. A signal that begins at `start_s` has blanks before it."""
+def run(signal: Floats, rate_hz: float, start_s: int = 0, measures: Sequence[str] = ()) -> Run:
+    """Both models' readings of one channel, and the columns and shifts of any further measures."""
+    readings: dict[str, dict[int, Reading]] = {model: {} for model in MODELS}
+
+    class Probe(Measure):
+        name, columns = "probe", (Column("probe"),)
+
+        def __init__(self, settings: Section, setup: Setup) -> None:
+            self._features = {model: Features(setup, no_emg) for model, no_emg in MODELS.items()}
+
+        def update(self, block: Block) -> Values:
+            for model, features in self._features.items():
+                readings[model][block.time_s] = features.update(block)
+            return {}
+
     chosen = [Probe, *(catalogue().choose(measures) if measures else ())]
     pipeline = Pipeline(rate_hz, ["EEG"], [Choice(measure, measure.Settings()) for measure in chosen])
-    names = [column.name for column in pipeline.columns]
-    rows, raised_s = [[np.nan] * len(names)] * start_s, []
+    rows, raised_s = [], []
     for frame in pipeline.push(signal[None]):
-        rows.append([frame.values[name] for name in names])
+        rows.append(frame.values)
         raised_s += [event.time_s for event in frame.events if event.kind == "shift"]
+        if failures := [event.text for event in frame.events if event.kind == "warning"]:
+            raise RuntimeError(failures[0])
     centres_s = {shift.raised_s: shift.t0_s for shift in pipeline.shifts}
-    shifts = [ShiftTimes(time_s, centres_s.get(time_s)) for time_s in raised_s]
-    return dict(zip(names, np.transpose(rows), strict=True)), shifts
-
-
-def model_series(columns: Mapping[str, Floats], model: str) -> Series:
-    table = np.transpose([columns[f"{model}_{field}"] for field in _FIELDS])
-    return Series(table[:, :2], table[:, 2:4], table[:, 4] == 1)
+    seconds = range(1, len(rows) + 1)
+    return Run(
+        {
+            model: Series([found.get(second, _BLANK) for second in seconds], start_s)
+            for model, found in readings.items()
+        },
+        {name: column.to_numpy() for name, column in pd.DataFrame(rows).items()},
+        [ShiftTimes(time_s, centres_s.get(time_s)) for time_s in raised_s],
+    )
 
 
 def column_series(values: Floats) -> Series:
-    """One column given the models' treatment: the median of the last 30 s, and the same baseline."""
-    smooth = pd.Series(values).rolling(WINDOW_S, min_periods=LEAST_S).median().to_numpy()
-    baseline = Baseline()
-    baselines = np.array([baseline.update(time_s, value) for time_s, value in enumerate(smooth.tolist(), 1)])
-    return Series(smooth[:, None], baselines[:, None], np.isfinite(values))
+    """One column in the fast ratio's place: its median over as long a window, and the same baseline."""
+    smooth, baseline = pd.Series(values).rolling(FAST_WINDOW_S, min_periods=MIN_WINDOW_S).median(), Baseline()
+    readings = [
+        _BLANK._replace(features=WindowFeatures(value), baselines=(baseline.update(time_s, value), np.nan), fresh=fresh)
+        for time_s, (value, fresh) in enumerate(zip(smooth.tolist(), np.isfinite(values).tolist(), strict=True), 1)
+    ]
+    return Series(readings, n_score_features=1)

@@ -73,4 +73,5 @@ def test_it_is_blank_in_a_hole_and_recovers(measure, hole):
     frames += pipeline.push(signal()[:, end:])
     values, expected = own_columns(measure, frames), whole(measure)[:, HEALED_S:]
     assert np.isnan(values[:, 71:73]).all()
-    np.testing.assert_allclose(values[:, HEALED_S:], expected, rtol=0.02, atol=0.02 * (measure.name == "emergence"))
+    # The drivers hover near 0, against a baseline whose 20 min still lack the hole's seconds.
+    np.testing.assert_allclose(values[:, HEALED_S:], expected, rtol=0.02, atol=0.05 * (measure.name == "emergence"))

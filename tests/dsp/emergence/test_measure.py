@@ -1,49 +1,22 @@
 """The whole measure, through the pipeline."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 from scipy.signal import resample_poly, sosfreqz
 from scipy.special import logit
 
-from dsp.emergence import EmergenceSettings
-from dsp.emergence.low_passed import sections
-from dsp.emergence.spectra import WITH_MUSCLE, Spectrometer
+from dsp.emergence.prefilter import low_pass_sections
+from dsp.emergence.spectra import ALPHA, WITH_MUSCLE, Spectrometer
 from dsp.measures.frie import Frie
 from dsp.measures.suppression import Suppression
-from dsp.pipeline import Pipeline
-from dsp.runner import Choice
-from monitor.emergence_models import Emergence, load_model
+from monitor.emergence_models import load_models
 from monitor.readers import open_recording
 from stream_sim.faults import with_faults
 from stream_sim.scenarios import make_scenario
-from tests.support.pipeline import columns_of, trends_of
+from tests.support.emergence import Run, both_models, scenario
+from tests.support.pipeline import trends_of
 from tests.support.samples import samples_of
 from tests.support.signals import power_law, sine
-
-both_models = pytest.mark.parametrize("no_emg", [False, True], ids=["standard", "no-emg"])
-
-
-class Run:
-    def __init__(self, signal, rate_hz=250, no_emg=False, labels=None, also=(), **settings):
-        choices = [*(Choice(one, one.Settings()) for one in also)]
-        choices.append(Choice(Emergence, EmergenceSettings(no_emg=no_emg, **settings)))
-        self.pipeline = Pipeline(rate_hz, labels or [f"E{index}" for index in range(len(signal))], choices)
-        frames = list(self.pipeline.push(signal))
-        self.columns = columns_of(frames)
-        self.score = self.columns["emergence_score"]
-        self.events = [event for frame in frames for event in frame.events]
-        self.alerts_s = [event.time_s for event in self.events if event.kind == "emergence"]
-        self.states = self.texts("state")
-
-    def texts(self, kind):
-        return [event.text for event in self.events if event.kind == kind]
-
-
-@cache
-def scenario(name, n_channels=1, rate_hz=250, duration_s=None):
-    return samples_of(make_scenario(name, n_channels, rate_hz, duration_s=duration_s))
 
 
 def labels_of(recording):
@@ -60,7 +33,7 @@ def fast_noise(like, rate_hz, rms):
 def test_white_noise_has_its_known_density():
     spectra = Spectrometer(WITH_MUSCLE).read(power_law(1, exponent=0, rms=5, n_channels=2000).astype(np.float32))
     density = 5**2 / 125
-    assert spectra.fast.mean(axis=0) == pytest.approx(density, rel=0.08)
+    assert spectra.slices.mean(axis=0)[:ALPHA] == pytest.approx(density, rel=0.08)
     assert spectra.rhythm.mean() == pytest.approx(density, rel=0.04)
     assert spectra.broad_uv2.mean() == pytest.approx(24 * density, rel=0.04)
 
@@ -73,7 +46,7 @@ def test_the_centroid_is_that_of_frie(frequency_hz):
 
 
 def test_the_low_pass_is_steep():
-    frequencies, response = sosfreqz(sections(), 2000, fs=250)
+    frequencies, response = sosfreqz(low_pass_sections(), 2000, fs=250)
     assert np.abs(response[(frequencies > 4) & (frequencies < 29.5)]) == pytest.approx(1, abs=0.015)
     assert np.abs(response[frequencies >= 34]).max() < 10 ** (-89.9 / 20)
 
@@ -132,7 +105,9 @@ def test_a_short_artefact_leaves_the_score_standing():
 @both_models
 def test_the_drivers_add_up_to_the_score(no_emg):
     columns = Run(scenario("emergence", 2)[:, : 330 * 250], no_emg=no_emg).columns
-    total = load_model(no_emg).intercept + sum(values for name, values in columns.items() if name.startswith("driver_"))
+    total = load_models(no_emg).score.intercept + sum(
+        values for name, values in columns.items() if name.startswith("driver_")
+    )
     np.testing.assert_allclose(total, logit(columns["emergence_score"]), atol=1e-6)
 
 
@@ -149,7 +124,7 @@ def test_a_low_rate_falls_back_on_the_model_without_muscle_or_says_why_not():
     slow = resample_poly(signal, 70, 250, axis=1)
     assert "--no-emg model is used" in Run(slow, 70).texts("warning")[0]
     np.testing.assert_array_equal(Run(slow, 70).score, Run(slow, 70, no_emg=True).score)
-    assert "needs 27 Hz" in Run(signal[:, ::5], 50).pipeline.unavailable[0]
+    assert "needs 26 Hz" in Run(signal[:, ::5], 50).pipeline.unavailable[0]
 
 
 def test_a_higher_alert_score_alerts_later():

@@ -1,0 +1,41 @@
+"""From the depth model's output to the index that is shown: a running mean, and a rule for suppression."""
+
+import math
+
+from dsp.emergence.states import EmergenceStateMachine, Evidence
+from dsp.frames import State
+
+SMOOTHING_S = 10
+_SUPPRESSION_TAKES_OVER = (0.05, 0.25)
+"""The shares of suppression between which the rule replaces the model."""
+_INDEX_AS_SUPPRESSION_BEGINS = 38.0
+"""The rule falls from this to 0 for an isoelectric EEG, so it is under 30 wherever it has taken over."""
+
+
+class RunningMean:
+    """An exponential mean with a time constant of `SMOOTHING_S`. It starts afresh after a blank."""
+
+    def __init__(self) -> None:
+        self._mean, self._count = 0.0, 0
+
+    def update(self, value: float) -> float:
+        if math.isnan(value):
+            self._count = 0
+            return value
+        self._count = min(self._count + 1, SMOOTHING_S)
+        self._mean += (value - self._mean) / self._count
+        return self._mean
+
+
+def depth_index(evidence: Evidence, machine: EmergenceStateMachine) -> float:
+    """The index as it is shown: lowered by suppression under anaesthesia, and blank where there is no state."""
+    depth, state, suppressed_share = evidence.depth, machine.state, machine.suppressed_share
+    if state in (None, State.UNRELIABLE) or (math.isnan(depth) and not evidence.judged):
+        return math.nan
+    if state in (State.EMERGING, State.AWAKE):
+        return depth
+    by_rule = _INDEX_AS_SUPPRESSION_BEGINS * (1 - suppressed_share)
+    begins, complete = _SUPPRESSION_TAKES_OVER
+    if suppressed_share >= complete:
+        return by_rule
+    return depth - max(0.0, depth - by_rule) * max(0.0, suppressed_share - begins) / (complete - begins)

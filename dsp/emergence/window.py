@@ -1,0 +1,165 @@
+"""Each channel's last 30 s, and the features that are read from them.
+
+Quantiles over time keep bursts of interference and blinks out of the features, and ratios keep the gain out.
+"""
+
+import math
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.arrays import Floats, Ints, Mask, kernel
+from dsp.emergence.eyes import count_eye_movements, step_sizes
+from dsp.emergence.spectra import ALPHA, BETA, FAST, HIGH_BETA, SLICES, Spectra
+
+WINDOW_S = 30
+FAST_WINDOW_S, _FAST_MIN_S = 16, 10
+"""The floor of fast power is also read from the newest seconds alone, and the higher floor counts. This sets how soon
+an abrupt waking shows. Where artefacts have left fewer than `_FAST_MIN_S` of those seconds, older ones fill in."""
+_FAST_QUANTILE = 0.1
+"""Interference comes in bursts and waking muscle is steady, so the floor tells them apart."""
+_CALM_QUANTILE = 0.3
+"""Low enough to fall between blinks."""
+_CALM_STEP_QUANTILE = 0.2
+_MIN_RATIO = 1e-6
+_MAX_POOLED = 32
+"""Of more channels than this, an even sample gives much the same median for less sorting."""
+
+_NEWEST_FAST = ALPHA + 1
+"""A further row of slices: a copy of the fast ones, from which the older seconds are dropped."""
+# The rows of a channel's table of whole seconds.
+_RHYTHM, _CENTROID, _SLOW, _BROAD, _CALM_STEP, _LARGEST_STEP, _BETA = range(7)
+
+
+class WindowFeatures(NamedTuple):
+    fast_ratio_db: float = math.nan
+    """The floor of fast power over the 7–16 Hz rhythms of anaesthesia."""
+    centroid: float = math.nan
+    """FRIE's centroid, in tenths of an octave above 1 Hz."""
+    slow_over_beta_db: float = math.nan
+    fast_over_beta_db: float = math.nan
+    high_beta_over_alpha_db: float = math.nan
+    eye_share: float = math.nan
+    """Of the seconds, those with a blink or a quick eye movement."""
+    broad_uv2: float = math.nan
+
+
+class Window:
+    """Holds the usable seconds; the others are NaN."""
+
+    def __init__(self, n_channels: int) -> None:
+        self._slices = np.full((n_channels, _NEWEST_FAST + 1, WINDOW_S, SLICES), np.nan, np.float32)
+        self._seconds = np.full((n_channels, _BETA + 1, WINDOW_S), np.nan, np.float32)
+        self._slot = 0
+
+    def push(self, signal: Floats, spectra: Spectra, usable: Mask) -> Ints:
+        """Add a second. Return the number of usable seconds that each channel now has."""
+        self._slot = (self._slot + 1) % WINDOW_S
+        return _store(signal, *spectra, usable, self._slices, self._seconds, self._slot)
+
+    def features(self, channels: Mask) -> WindowFeatures:
+        """Each feature's median over these channels."""
+        picks = channels.nonzero()[0]
+        if not len(picks):
+            return WindowFeatures()
+        picks = picks[:: math.ceil(len(picks) / _MAX_POOLED)]
+        slices, seconds = self._slices.take(picks, 0), self._seconds.take(picks, 0)
+        fast_counts = _keep_newest_fast(slices, self._slot)
+        ordered_slices = slices.reshape(*slices.shape[:2], -1)
+        ordered_slices.sort()  # NaN goes last
+        seconds[:, :_LARGEST_STEP].sort()
+        return WindowFeatures(*map(median, _features(ordered_slices, fast_counts, seconds).tolist()))
+
+
+@kernel
+def _store(
+    signal: Floats,
+    new_slices: Floats,
+    rhythm: Floats,
+    centroid_hz: Floats,
+    slow_over_beta: Floats,
+    broad_uv2: Floats,
+    usable: Mask,
+    slices: Floats,
+    seconds: Floats,
+    slot: int,
+) -> Ints:
+    counts = np.zeros(len(signal), np.int64)
+    for channel in range(len(signal)):
+        row = seconds[channel, :, slot]
+        if usable[channel]:
+            for band in range(_NEWEST_FAST + 1):
+                for i in range(SLICES):
+                    slices[channel, band, slot, i] = new_slices[channel, FAST if band == _NEWEST_FAST else band, i]
+            row[_RHYTHM], row[_CENTROID], row[_SLOW] = rhythm[channel], centroid_hz[channel], slow_over_beta[channel]
+            row[_BROAD] = broad_uv2[channel]
+            row[_LARGEST_STEP], row[_CALM_STEP] = step_sizes(signal[channel])
+            row[_BETA] = np.exp(np.log(new_slices[channel, BETA]).mean())  # a blink hardly moves this mean
+        else:
+            slices[channel, :, slot], row[:] = np.nan, np.nan
+        counts[channel] = _count_usable(seconds[channel])
+    return counts
+
+
+@kernel
+def _count_usable(seconds: Floats) -> int:
+    count = 0
+    for broad_uv2 in seconds[_BROAD]:
+        count += broad_uv2 >= 0
+    return count
+
+
+@kernel
+def _keep_newest_fast(slices: Floats, newest: int) -> Ints:
+    """Blank the older seconds' fast slices. Return how many slices each channel keeps."""
+    counts = np.zeros(len(slices), np.int64)
+    for channel in range(len(slices)):
+        for age_s in range(WINDOW_S):
+            second = slices[channel, _NEWEST_FAST, newest - age_s]
+            if age_s >= FAST_WINDOW_S and counts[channel] >= _FAST_MIN_S * SLICES:
+                second[:] = np.nan
+            elif second[0] >= 0:
+                counts[channel] += SLICES
+    return counts
+
+
+@kernel
+def _features(slices: Floats, fast_counts: Ints, seconds: Floats) -> Floats:
+    """Features × channels, from rows that are sorted up to `_LARGEST_STEP`."""
+    features = np.empty((7, len(seconds)))
+    for channel in range(len(seconds)):
+        rows = seconds[channel]
+        count = _count_usable(rows)
+        fast = max(
+            _quantile(slices[channel, FAST], count * SLICES, _FAST_QUANTILE),
+            _quantile(slices[channel, _NEWEST_FAST], fast_counts[channel], _FAST_QUANTILE),
+        )
+        high_beta = _quantile(slices[channel, HIGH_BETA], count * SLICES, _CALM_QUANTILE)
+        beta = _quantile(slices[channel, BETA], count * SLICES, _CALM_QUANTILE)
+        alpha = _quantile(slices[channel, ALPHA], count * SLICES, _CALM_QUANTILE)
+        calm_step = _quantile(rows[_CALM_STEP], count, _CALM_STEP_QUANTILE)
+        in_order = (
+            _decibels(fast / _quantile(rows[_RHYTHM], count, _CALM_QUANTILE)),
+            10 * np.log2(_quantile(rows[_CENTROID], count, _CALM_QUANTILE)),
+            _decibels(_quantile(rows[_SLOW], count, 0.5)),
+            _decibels(fast / beta),
+            _decibels(high_beta / alpha),
+            count_eye_movements(rows[_LARGEST_STEP], rows[_BETA], calm_step, beta) / count,
+            _quantile(rows[_BROAD], count, 0.5),
+        )
+        for i in range(len(in_order)):
+            features[i, channel] = in_order[i]
+    return features
+
+
+@kernel
+def _decibels(ratio: float) -> float:
+    return float(10 * np.log10(max(ratio, _MIN_RATIO)))
+
+
+@kernel
+def _quantile(ordered: Floats, count: int, quantile: float) -> float:
+    place = quantile * (count - 1)
+    below = int(place)
+    return float(ordered[below] + (place - below) * (ordered[below + 1] - ordered[below]))
