@@ -53,6 +53,10 @@ class State(StrEnum):
     UNRELIABLE = "no reliable signal"
 
 
+ASLEEP_STATES = (State.ANAESTHETISED, State.SUPPRESSED)
+AWAKE_STATES = (State.EMERGING, State.AWAKE)
+
+
 @dataclass(frozen=True)
 class Event:
     """One row of `events.csv`."""

@@ -3,7 +3,7 @@
 import math
 
 from dsp.emergence.states import EmergenceStateMachine, Evidence
-from dsp.frames import State
+from dsp.frames import AWAKE_STATES, State
 
 SMOOTHING_S = 10
 _SUPPRESSION_TAKES_OVER = (0.05, 0.25)
@@ -32,7 +32,7 @@ def depth_index(evidence: Evidence, machine: EmergenceStateMachine) -> float:
     depth, state, suppressed_share = evidence.depth, machine.state, machine.suppressed_share
     if state in (None, State.UNRELIABLE) or (math.isnan(depth) and not evidence.judged):
         return math.nan
-    if state in (State.EMERGING, State.AWAKE):
+    if state in AWAKE_STATES:
         return depth
     by_rule = _INDEX_AS_SUPPRESSION_BEGINS * (1 - suppressed_share)
     begins, complete = _SUPPRESSION_TAKES_OVER

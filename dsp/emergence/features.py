@@ -23,7 +23,7 @@ _STALE_S = 10
 _MIN_TO_DECIDE_S = 10
 _BASELINE_S, _BASELINE_STEP_S, _BASELINE_LAG_S = 1200, 5, 20
 _NO_EEG = int(Artefact.MISSING | Artefact.FLAT | Artefact.LOOSE | Artefact.AMPLITUDE | Artefact.NOISY)
-_BRIDGED_UV2 = 1e-3
+_CANCELLED_UV2 = 1e-3
 """Under any amplifier's noise: the reference has cancelled the channel."""
 _SUPPRESSED_UV2, _LOW_VOLTAGE_UV2, _FALLEN_UV2 = 1.0, 2.0, 3.0
 """No awake EEG is under the first power. The others are about what stays within the ±5 µV of `suppression_pct`."""
@@ -105,7 +105,7 @@ class Features:
             self._ratio_past.update(time_s, features.fast_ratio_db),
             self._centroid_past.update(time_s, features.centroid),
         )
-        judged_uv2 = spectra.broad_uv2[connected & (spectra.broad_uv2 > _BRIDGED_UV2)].tolist()
+        judged_uv2 = spectra.broad_uv2[connected & (spectra.broad_uv2 > _CANCELLED_UV2)].tolist()
         broad_uv2 = median(judged_uv2) if judged_uv2 else math.nan
         return Reading(
             features if connected.any() else WindowFeatures(),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dsp.emergence.settings import EmergenceSettings
 from dsp.emergence.window import FAST_WINDOW_S, WINDOW_S
-from dsp.frames import State
+from dsp.frames import ASLEEP_STATES, AWAKE_STATES, State
 
 _CLEARLY_ASLEEP, _CLEARLY_AWAKE = -1.5, 3.0
 """Log-odds from the alert's threshold: by default, scores of 0.18 and 0.95."""
@@ -49,10 +49,10 @@ class Transition(Enum):
 
     FOUND_AWAKE = (None,), State.AWAKE, False
     FOUND_ANAESTHETISED = (None,), State.ANAESTHETISED, False
-    WAKING = (State.ANAESTHETISED, State.SUPPRESSED), State.EMERGING, True
+    WAKING = ASLEEP_STATES, State.EMERGING, True
     WOKEN = (State.EMERGING,), State.AWAKE, False
     WOKEN_AFTER_LINGERING = (State.EMERGING,), State.AWAKE, True
-    GOING_UNDER = (State.EMERGING, State.AWAKE), State.ANAESTHETISED, False
+    GOING_UNDER = AWAKE_STATES, State.ANAESTHETISED, False
     SUPPRESSION_BEGINS = (None, State.ANAESTHETISED, State.EMERGING, State.AWAKE), State.SUPPRESSED, False
     SUPPRESSION_ENDS = (State.SUPPRESSED,), State.ANAESTHETISED, False
 
@@ -104,14 +104,14 @@ class EmergenceStateMachine:
         """Low voltage alone is suppression under anaesthesia, but not in a patient who is awake or moves the eyes."""
         small = evidence.low_voltage and not evidence.eye_share >= _EYES_MOVING_SHARE
         self._low_voltage_s = min(max(self._low_voltage_s + (1 if small else -1), 0), _LOW_VOLTAGE_AWAKE_S)
-        awake = self._patient in Transition.GOING_UNDER.sources and self._low_voltage_s < _LOW_VOLTAGE_AWAKE_S
+        awake = self._patient in AWAKE_STATES and self._low_voltage_s < _LOW_VOLTAGE_AWAKE_S
         quiet = evidence.suppressed or (small and not awake)
         self._quiet.append(quiet)
         self._recently_quiet.append(quiet)
 
     def _count_signs(self, evidence: Evidence) -> None:
         """It takes more to wake from anaesthesia than to stay awake: that is the hysteresis."""
-        log_odds, asleep = evidence.log_odds - self._threshold, self._patient in Transition.WAKING.sources
+        log_odds, asleep = evidence.log_odds - self._threshold, self._patient in ASLEEP_STATES
         waking = log_odds > 0 or evidence.depth >= _AWAKE_INDEX
         not_asleep = waking or evidence.depth >= LIGHT_INDEX or evidence.eye_share >= _EYES_MOVING_SHARE
         trusted = sum(self._recently_quiet) < _QUIET_SPOILS_FROM_S
@@ -128,7 +128,7 @@ class EmergenceStateMachine:
 
     def _due(self) -> Transition | None:
         patient, settings, quiet_s = self._patient, self._settings, sum(self._quiet)
-        if patient in Transition.WAKING.sources and self._waking_s >= settings.alert_after_s:
+        if patient in ASLEEP_STATES and self._waking_s >= settings.alert_after_s:
             return Transition.WAKING
         if patient is State.SUPPRESSED:
             return Transition.SUPPRESSION_ENDS if quiet_s < _SUPPRESSED_UNTIL_S else None
@@ -138,7 +138,7 @@ class EmergenceStateMachine:
             if self._waking_s >= _FIRST_AWAKE_S:
                 return Transition.FOUND_AWAKE
             return Transition.FOUND_ANAESTHETISED if self._asleep_s >= _FIRST_ASLEEP_S else None
-        if patient in Transition.GOING_UNDER.sources and self._asleep_s >= settings.rearm_after_s:
+        if patient in AWAKE_STATES and self._asleep_s >= settings.rearm_after_s:
             return Transition.GOING_UNDER
         if patient is State.EMERGING:
             # An early alert for a patient who then lingers must not use up the one for the waking itself.
@@ -159,7 +159,7 @@ class EmergenceStateMachine:
         """Deep suppression has no score, and is no lack of signal. A score too thin to move the state is one."""
         self._stale_s = 0 if evidence.fresh else self._stale_s + 1
         scored = not math.isnan(evidence.log_odds) and self._stale_s < WINDOW_S
-        suppressed = evidence.judged and self._patient not in Transition.GOING_UNDER.sources and any(self._quiet)
+        suppressed = evidence.judged and self._patient not in AWAKE_STATES and any(self._quiet)
         self._blank_s = 0 if scored or suppressed else self._blank_s + 1
         if self._blank_s >= (_UNRELIABLE_AFTER_S if self.state else _UNRELIABLE_AT_FIRST_AFTER_S):
             self.state = State.UNRELIABLE
@@ -168,7 +168,7 @@ class EmergenceStateMachine:
 
     def _confirmed(self, evidence: Evidence) -> bool:
         """Whether signal that has come back agrees with the state from before the blank."""
-        if self._patient in Transition.WAKING.sources:
+        if self._patient in ASLEEP_STATES:
             still_quiet = self._patient is State.SUPPRESSED and evidence.low_voltage
             return still_quiet or (evidence.fresh and evidence.log_odds <= self._threshold and not self._waking_s)
         return evidence.fresh and not (self._asleep_s and evidence.log_odds - self._threshold < _CLEARLY_ASLEEP)

@@ -7,7 +7,7 @@ from PyQt6.QtCore import QPointF, QRectF
 from PyQt6.QtGui import QColor, QLinearGradient, QMouseEvent, QTransform
 
 from dsp.emergence.columns import DEPTH_INDEX, EMERGENCE_SCORE
-from dsp.frames import Column, State
+from dsp.frames import AWAKE_STATES, Column
 from gui.drawing.scene import Scene, ScenePart
 from gui.painted import RIGHT, Canvas
 from gui.text import number, tooltip
@@ -165,7 +165,7 @@ class Gauge(ScenePart):
         shown, decimals, unit = (100 * value, 0, "%") if name == "quality" else (value, 0, self.column.unit)
         line = box.adjusted(px(12), px(2), -px(12), -px(12))
         # An awake EEG can be as small as a suppressed one. The state has decided which it is.
-        overruled = name == "suppression_pct" and value > 0 and scene.state in (State.EMERGING, State.AWAKE)
+        overruled = name == "suppression_pct" and value > 0 and scene.state in AWAKE_STATES
         canvas.text(
             line.adjusted(0, 0, -px(70), 0), "Low voltage" if overruled else self._label, 13, theme.muted, smallest=10
         )

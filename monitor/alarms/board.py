@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from dsp.frames import BadElectrode, Column, Event, Frame, State
+from dsp.frames import ASLEEP_STATES, BadElectrode, Column, Event, Frame
 from monitor.alarms.alarm import Alarm, Priority
 from monitor.alarms.conditions import POOR_SIGNAL, make_conditions
 from monitor.alarms.settings import AlarmSettings
@@ -18,7 +18,7 @@ STREAM_LOST = "stream_lost"
 ELECTRODES = "electrodes"
 _MOST_NAMED = 4
 """On screen. An event names every electrode."""
-_MONITORING_FAULTS = (STREAM_LOST, "disk", "recording", "analysis")
+_MONITORING_FAULTS = (STREAM_LOST, "disk", "recording")
 _TECHNICAL_PRIORITIES = dict.fromkeys(_MONITORING_FAULTS, Priority.HIGH) | {"behind": Priority.LOW}
 
 logger = logging.getLogger(__name__)
@@ -148,7 +148,7 @@ class AlarmBoard:
         if event.kind == EMERGENCE:
             self._raise(EMERGENCE, "Emergence: the patient may be waking", Priority.HIGH, technical=False)
             self._emergence_over = False
-        elif event.kind == "state" and event.text in (State.ANAESTHETISED, State.SUPPRESSED):
+        elif event.kind == "state" and event.text in ASLEEP_STATES:
             alarm = self._alarms.pop(EMERGENCE, None)
             self._emergence_over = True
             if alarm and not alarm.acknowledged:  # an episode that nobody saw must not vanish

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dsp.errors import InputError
-from dsp.frames import Column, State
+from dsp.frames import AWAKE_STATES, Column, State
 from dsp.measures.suppression import SuppressionSettings
 from monitor.alarms.alarm import Priority
 from monitor.alarms.settings import AlarmSettings, Limit
@@ -77,7 +77,7 @@ class SuppressionThreshold(Threshold):
     overruled_s: int = 0
 
     def follow(self, state: str) -> None:
-        self.awake = state in (State.EMERGING, State.AWAKE)
+        self.awake = state in AWAKE_STATES
         if state == State.SUPPRESSED:
             self.overruled_s = 0
 

@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.frames import State
+from dsp.frames import ASLEEP_STATES, AWAKE_STATES, State
 from monitor.evaluation.reference import Reference, Rules
 
 ALERT_WITHIN_S = 10.0
 """A waking on the screen is silent if no alert comes this near it, before or after."""
-_ASLEEP = (State.ANAESTHETISED, State.SUPPRESSED)
-_AWAKE = (State.EMERGING, State.AWAKE)
 
 
 class StateScore(NamedTuple):
@@ -34,8 +32,8 @@ def score_states(
     """Compare the states with the reference. `states[i]` is the state at `time_s` i + 1."""
     time_s = np.arange(1.0, len(states) + 1)
     awake, asleep = reference.clearly_awake(time_s, rules), reference.clearly_asleep(time_s, rules)
-    shown_asleep = np.array([state in _ASLEEP for state in states], bool)
-    shown_awake = np.array([state in _AWAKE for state in states], bool)
+    shown_asleep = np.array([state in ASLEEP_STATES for state in states], bool)
+    shown_awake = np.array([state in AWAKE_STATES for state in states], bool)
     stated = np.flatnonzero(shown_asleep | shown_awake)
     wakings_s = tuple(float(time_s[now]) for last, now in pairwise(stated) if shown_asleep[last] and shown_awake[now])
     return StateScore(

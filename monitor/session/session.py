@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from dsp.emergence.columns import EMERGENCE_SCORE
 from dsp.errors import InputError
 from dsp.frames import Event, Frame
 from monitor.folder.summary import summarise
@@ -39,7 +40,7 @@ class Session:
         self.alarms = self.analysis.alarms
         self.history = History(info.name, self.analysis.selection.channels, pipeline.columns)
         self.history.notes = (*pipeline.unavailable, *pipeline.cut_short)
-        if not any(column.name == "emergence_score" for column in pipeline.columns):
+        if not any(column.name == EMERGENCE_SCORE for column in pipeline.columns):
             self.history.notes += ("There is no emergence alert, as emergence is not among the measures.",)
         self.listeners: list[Listener] = []
         self._live, self._until_s = live, math.inf if until_s is None else until_s
