@@ -19,6 +19,8 @@ RATE_HZ = 250
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERED = {"reassoc", "contract", "nsz"}
+_SORTED_AT_ONCE = 256
+"""So many columns stay in the fastest cache through the whole network."""
 
 
 def kernel(function: _Function) -> _Function:
@@ -49,13 +51,27 @@ def mean_of_finite(values: Floats) -> float:
 
 @kernel_part
 def sort_columns(lanes: Floats) -> None:
-    """Sort each column in place. An odd-even sorting network does them all at once in SIMD."""
-    for stage in range(len(lanes)):
-        for lane in range(stage % 2, len(lanes) - 1, 2):
-            lower, upper = lanes[lane], lanes[lane + 1]
-            for i in range(len(lower)):
-                a, b = lower[i], upper[i]
-                lower[i], upper[i] = (a if a < b else b), (b if a < b else a)
+    """Sort each column in place. Batcher's merge-exchange network (Knuth 5.2.2 M) does many at once in SIMD."""
+    top = 1
+    while 2 * top < len(lanes):
+        top *= 2
+    for first in range(0, lanes.shape[1], _SORTED_AT_ONCE):
+        bit = top
+        while bit:
+            merged, wanted, apart = top, 0, bit
+            while apart:
+                for lane in range(len(lanes) - apart):
+                    if lane & bit == wanted:
+                        _order(lanes[lane], lanes[lane + apart], first, min(first + _SORTED_AT_ONCE, lanes.shape[1]))
+                merged, wanted, apart = merged // 2, bit, merged - bit
+            bit //= 2
+
+
+@kernel_part
+def _order(lower: Floats, upper: Floats, first: int, end: int) -> None:
+    for i in range(np.uintp(first), np.uintp(end)):  # unsigned, so that no index is checked for counting from the end
+        a, b = lower[i], upper[i]
+        lower[i], upper[i] = (a if a < b else b), (b if a < b else a)
 
 
 @kernel_part

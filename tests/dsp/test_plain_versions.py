@@ -1,10 +1,13 @@
 """Small fast routines, each against the plain version that it stands for."""
 
+import itertools
 from statistics import median
 
+import numba
 import numpy as np
 import pytest
 
+from dsp.arrays import sort_columns
 from dsp.emergence.features import Baseline, _judge_size
 from dsp.emergence.model import load_models
 from dsp.emergence.spectra import BROAD
@@ -75,3 +78,12 @@ def test_one_seconds_drivers_are_those_of_the_arrays(baselines):
     score = load_models(False).score
     expected = score.drivers(np.array([-12.0, 35.0]), np.array(baselines))
     assert score.drivers_of(WindowFeatures(-12.0, 35.0), baselines) == tuple(expected)
+
+
+def test_the_sorting_network_equals_numpys_sort():
+    compiled = numba.njit(lambda lanes: sort_columns(lanes))
+    for n_rows, n_columns in itertools.product(range(1, 51), (1, 256, 600)):
+        lanes = np.random.default_rng(n_rows).integers(0, 40, (n_rows, n_columns)).astype(np.float32)
+        expected = np.sort(lanes, axis=0)
+        compiled(lanes)
+        np.testing.assert_array_equal(lanes, expected)
