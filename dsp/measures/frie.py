@@ -4,17 +4,16 @@ import math
 from functools import cache, partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel, kernel_part, samples_in
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel
 from dsp.columns import FRIE_CENTROID, FRIE_FREQUENCY, FRIE_Q, FRIE_WIDTH
 from dsp.frames import Column
 from dsp.measure import Details, Measure, Pooled, Setup, Values
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
 from dsp.signal.curves import first_fall, width_at_half
-from dsp.signal.fourier import Complexes, irfft, rfft
-from dsp.signal.ring import blank_window, shift_in
+from dsp.signal.fourier import Complexes, rfft
+from dsp.signal.interferometer import HISTORY_S, N_PULSES, ROW_WIDTH, Interferometer, interferogram
 from dsp.signal.window import SlidingSum, has_enough, slide, totals_of
 
 _STEP_HZ = 0.1
@@ -29,12 +28,6 @@ _FINE_PADDED = 2048
 _NEGLIGIBLE = 1e-12
 """A wavelet ends where it stays smaller than this."""
 
-_HISTORY_S = 2
-"""A second's pulses need this much signal before it."""
-_KEPT = (_HISTORY_S + 1) * RATE_HZ
-_BINS = _KEPT // 2 + 1
-N_PULSES, _FIRST_BIN, _ROW_WIDTH = 0, 1, _BINS + 1
-"""The parts of a row of the `Interferometer`, and its length."""
 _TIME, _INTRINSIC_WIDTH = "frie_time_s", "frie_intrinsic_width_hz"
 _column = partial(Column, decimals=1, delay_s=3.0)
 
@@ -87,16 +80,16 @@ class Frie(Measure):
         super().__init__(settings, setup)
         self._searched = settings.model_copy(update={"high_hz": min(settings.high_hz, setup.carried_hz)})
         self._interferometer = Interferometer(setup.n_channels, settings.pulse_reach_s)
-        self._recent = SlidingSum(setup.n_channels, settings.window_s, _ROW_WIDTH)
-        self._long = SlidingSum(setup.n_channels, settings.intrinsic_window_s, _ROW_WIDTH)
+        self._recent = SlidingSum(setup.n_channels, settings.window_s, ROW_WIDTH)
+        self._long = SlidingSum(setup.n_channels, settings.intrinsic_window_s, ROW_WIDTH)
         self._sums, self._long_sums = totals_of(self._recent.state), totals_of(self._long.state)
         self._ready: Ints = np.zeros(0, np.int64)
 
     def update(self, block: Block) -> Values:
         settings = self.settings
         rows = self._interferometer.push(block.band(settings.low_hz, settings.high_hz))
-        self._ready = _push(self._recent.state, rows, block.filled(settings.window_s + _HISTORY_S))
-        long_ready = _push(self._long.state, rows, block.filled(settings.intrinsic_window_s + _HISTORY_S))
+        self._ready = _push(self._recent.state, rows, block.filled(settings.window_s + HISTORY_S))
+        long_ready = _push(self._long.state, rows, block.filled(settings.intrinsic_window_s + HISTORY_S))
         pooled = self._read(self._ready, long_ready)
         if not self.setup.per_channel:
             return pooled
@@ -228,124 +221,3 @@ def _intrinsic_width(spectrum: Complexes, peak_hz: float, reach_hz: float) -> fl
     for i in range(first, min(last + 1, len(heights))):
         peak = i if heights[i] > heights[peak] else peak
     return step_hz * width_at_half(heights, peak) if first < peak < last else np.nan
-
-
-@cache
-def _hilbert_response() -> NDArray[np.complex64]:
-    """Return the response of a 1 s FIR Hilbert transformer, centred on zero. SciPy has no windowed design of one."""
-    lags = np.arange(-(RATE_HZ // 2), RATE_HZ // 2 + 1)
-    taps = np.zeros(_KEPT)
-    taps[lags] = np.hamming(len(lags)) * np.where(lags % 2, 2 / (np.pi * (lags | 1)), 0)
-    return np.asarray(rfft(taps), np.complex64)
-
-
-class Interferometer:
-    """Finds the pulses of a band-passed signal, and sums their power spectra.
-
-    It gives a row for each channel and second: the count of pulses completed, then the sum. Each spectrum has unit
-    energy, so rows add up over time and channels, and `interferogram` transforms only once.
-    """
-
-    def __init__(self, n_channels: int, pulse_reach_s: float) -> None:
-        self._signal = blank_window(n_channels, _KEPT)
-        self._reach = samples_in(pulse_reach_s)
-        self._stretches = np.zeros((n_channels * (RATE_HZ // (self._reach + 1) + 1), _KEPT), np.float32)
-        self._owners = np.zeros(len(self._stretches), np.int64)
-
-    def push(self, second: Floats) -> Floats:
-        """Return the rows of this second; NaN for a channel with a hole in its last three."""
-        signal = self._signal
-        shift_in(signal, second)
-        spectra = rfft(signal)
-        _multiply(spectra, _hilbert_response())
-        quadrature = irfft(spectra, _KEPT)
-        rows = np.zeros((len(signal), _ROW_WIDTH), np.float32)
-        found = _cut_pulses(signal, quadrature, self._reach, self._stretches, self._owners, rows)
-        _add_spectra(rfft(self._stretches[:found]), self._owners, rows)
-        return rows
-
-
-def interferogram(rows: Floats, chosen: Ints) -> Floats:
-    """Return C − 2 = 2ρ at lags of 0 to 1 s, averaged over the chosen rows. Each must hold a pulse."""
-    return irfft(_doubled_mean_spectrum(rows, chosen), _KEPT)[: RATE_HZ + 1]
-
-
-@kernel
-def _doubled_mean_spectrum(rows: Floats, chosen: Ints) -> Complexes:
-    mean = np.zeros(_BINS, np.complex64)
-    for row in chosen:
-        share, power = np.float32(2 / (len(chosen) * rows[row, N_PULSES])), rows[row, _FIRST_BIN:]
-        for i in range(_BINS):
-            mean[i] += share * power[i]
-    return mean
-
-
-@kernel
-def _multiply(spectra: Complexes, response: Complexes) -> None:
-    """Multiply each row by the response, in place."""
-    for row in range(len(spectra)):
-        for i in range(len(response)):
-            spectra[row, i] *= response[i]
-
-
-@kernel
-def _cut_pulses(signal: Floats, quadrature: Floats, reach: int, stretches: Floats, owners: Ints, rows: Floats) -> int:
-    """Copy out the 2 s around each pulse of the middle second, scaled to unit energy. Return how many there are."""
-    found = 0
-    envelope = np.empty(_KEPT, np.float32)
-    order = envelope.view(np.int32)  # positive floats sort like their bits, and integers allow SIMD
-    for channel in range(len(signal)):
-        samples, shifted = signal[channel], quadrature[channel]
-        if np.isnan(shifted[0]):
-            rows[channel] = np.nan
-            continue
-        for i in range(_KEPT):
-            envelope[i] = samples[i] * samples[i] + shifted[i] * shifted[i]
-        centre = RATE_HZ
-        while centre < 2 * RATE_HZ:
-            ahead = centre + _first_highest(order[centre : centre + reach + 1])
-            if ahead > centre:
-                centre = ahead
-                continue
-            if order[centre] > 0 and _highest(order[centre - reach : centre]) <= order[centre]:
-                _normalise(samples[centre - RATE_HZ : centre + RATE_HZ], stretches[found])
-                owners[found] = channel
-                found += 1
-            centre += reach + 1
-    return found
-
-
-@kernel_part
-def _highest(values: NDArray[np.int32]) -> int:
-    highest = values[0]
-    for i in range(len(values)):
-        highest = max(highest, values[i])
-    return highest  # type: ignore[no-any-return]
-
-
-@kernel_part
-def _first_highest(values: NDArray[np.int32]) -> int:
-    highest, index = _highest(values), 0
-    while values[index] != highest:
-        index += 1
-    return index
-
-
-@kernel_part
-def _normalise(stretch: Floats, target: Floats) -> None:
-    energy = np.float32(0)
-    for i in range(len(stretch)):
-        energy += stretch[i] * stretch[i]
-    scale = np.float32(1) / np.sqrt(energy)
-    for i in range(len(stretch)):
-        target[i] = scale * stretch[i]
-
-
-@kernel
-def _add_spectra(spectra: Complexes, owners: Ints, rows: Floats) -> None:
-    """Add each pulse's power to its channel's row."""
-    for pulse in range(len(spectra)):
-        part, power = spectra[pulse], rows[owners[pulse], _FIRST_BIN:]
-        rows[owners[pulse], N_PULSES] += 1
-        for i in range(_BINS):
-            power[i] += part[i].real * part[i].real + part[i].imag * part[i].imag

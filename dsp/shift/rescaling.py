@@ -6,9 +6,10 @@ import numpy as np
 
 from dsp.arrays import RATE_HZ, Floats
 from dsp.columns import FRIE_FREQUENCY, FRIE_Q, FRIE_WIDTH
-from dsp.measures.frie import N_PULSES, FrieSettings, Interferometer, interferogram, read_interferogram
+from dsp.measures.frie import FrieSettings, read_interferogram
 from dsp.shift.sigmoid import Rescaling
 from dsp.signal.filters import Cascade, band_pass
+from dsp.signal.interferometer import N_PULSES, Interferometer, interferogram
 from dsp.signal.resample import Resampler
 
 _MAX_CHANNELS = 8

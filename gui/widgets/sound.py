@@ -10,10 +10,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from PyQt6.QtCore import QLoggingCategory, Qt, QUrl
-from PyQt6.QtWidgets import QApplication, QLabel
-
-from gui.drawing.theme import DARK
+from PyQt6.QtCore import QLoggingCategory, QUrl
+from PyQt6.QtWidgets import QApplication
 
 NO_SPEAKER = "No loudspeaker was found, so alarms may not be heard. Check this computer's sound output."
 _RATE_HZ = 44_100
@@ -109,29 +107,14 @@ class AlarmSound:
         return bool(self._effects[priority].status() != QSoundEffect.Status.Error)
 
 
-class NoSpeakerNotice(QLabel):
-    """A strip that says that alarms cannot be heard, from the moment that is so and before any is due."""
-
-    def __init__(self) -> None:
-        super().__init__(NO_SPEAKER)
-        fill, ink = DARK.alarm_colours("medium")
-        self.setStyleSheet(f"background: {fill}; color: {ink}; font-size: 16px; font-weight: bold; padding: 4px;")
-        self.setTextFormat(Qt.TextFormat.PlainText)
-        self.setWordWrap(True)
-        self.hide()
-
-    def follow(self, sound: AlarmSound) -> None:
-        self.setVisible(sound.no_speaker and _has_listener())
-
-
-def _has_listener() -> bool:
+def has_listener() -> bool:
     """Return False for a window that is drawn only for a picture."""
     return QApplication.platformName() != "offscreen"
 
 
 def _default_speaker() -> Any:
     """Return the system's present audio output, or None."""
-    devices = _media_devices() if _has_listener() else None
+    devices = _media_devices() if has_listener() else None
     if devices is None or (speaker := devices.defaultAudioOutput()).isNull():
         return None
     return None if speaker.id() == _DUMMY_OUTPUT else speaker

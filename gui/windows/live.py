@@ -16,11 +16,13 @@ from gui.plots.timespan import SPANS_S
 from gui.widgets.commands import action_text, button
 from gui.widgets.ending import EndedBar, EndQuestion
 from gui.widgets.header import AlarmBanner
-from gui.widgets.sound import AlarmSound, NoSpeakerNotice
+from gui.widgets.sound import NO_SPEAKER, AlarmSound, has_listener
+from gui.widgets.strip import WarningStrip
 from gui.windows.base import MonitorWindow
 from gui.windows.controls import ChannelsDialog, LimitsDialog
 from gui.windows.notice import FailureNotice
 from monitor.live import jobs
+from monitor.session.alarms import Priority
 from monitor.text import clock_time
 
 if TYPE_CHECKING:
@@ -47,7 +49,7 @@ class LiveWindow(MonitorWindow):
         self.channels_dialog = ChannelsDialog(self, live.history, live.set_channel)
         self.limits_dialog: LimitsDialog | None = None
         self.live = live
-        self.sound, self.no_speaker = AlarmSound(), NoSpeakerNotice()
+        self.sound, self.no_speaker = AlarmSound(), WarningStrip(Priority.MEDIUM, NO_SPEAKER)
         self._layout.insertWidget(0, self.no_speaker)
         self.banner = AlarmBanner(live.alarms)
         self.header_displays.append(self.banner)
@@ -110,7 +112,7 @@ class LiveWindow(MonitorWindow):
             self.sound.update(priority.name if priority else None)
         with guard.catching(jobs.DISPLAY):
             self.editor.finish_undoing()
-            self.no_speaker.follow(self.sound)
+            self.no_speaker.setVisible(self.sound.no_speaker and has_listener())
             self._show_ending()
             super().tick()
         failing = guard.is_failing(jobs.DISPLAY)

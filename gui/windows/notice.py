@@ -4,27 +4,21 @@ import sys
 from collections.abc import Sequence
 from contextlib import suppress
 
-from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QLabel, QWidget
+from PyQt6.QtWidgets import QWidget
 
-from gui.drawing.theme import DARK
+from gui.widgets.strip import WarningStrip
 from monitor.session.alarms import Alarm, Priority
 
 _TITLE = "DISPLAY FAILED – "
 
 
-class FailureNotice(QLabel):
-    """The alarms as a plain label, which Qt paints with none of our code. The title and stderr report them too."""
+class FailureNotice(WarningStrip):
+    """The alarms as plain text. The title and stderr report them too."""
 
     def __init__(self, window: QWidget) -> None:
-        super().__init__()
+        super().__init__(Priority.HIGH)
         self._window = window
         self._alarms: Sequence[Alarm] = ()
-        fill, ink = DARK.alarm_colours(Priority.HIGH.name)
-        self.setStyleSheet(f"background: {fill}; color: {ink}; font-size: 18px; font-weight: bold; padding: 8px;")
-        self.setTextFormat(Qt.TextFormat.PlainText)
-        self.setWordWrap(True)
-        self.hide()
 
     def show_alarms(self, alarms: Sequence[Alarm]) -> None:
         """Show these alarms; with none, hide the notice."""

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from dsp.errors import InputError
 from monitor.files.compression import BUFFER_BYTES, check_unpacked_size
 from monitor.files.readers.common.recording import ChunkedRecording, library_errors
+from monitor.files.readers.common.series import BATCH_VALUES
 from monitor.files.readers.common.storage import FileStore, Spool, Store
-from monitor.files.readers.common.timing import BATCH_VALUES
 from monitor.files.readers.common.variables import MAX_VARIABLES, Workspace, matrix_shape, recording_from_workspace
 from monitor.source import InputSettings
 

@@ -21,8 +21,8 @@ from monitor.files.readers.common.recording import (
     losses_from_stamps,
     segments_between,
 )
+from monitor.files.readers.common.series import BATCH_ROWS
 from monitor.files.readers.common.storage import Spool
-from monitor.files.readers.common.timing import BATCH_ROWS
 from monitor.limits import MAX_DESCRIPTION_BYTES, MAX_MARKER_CHARACTERS, check_shape
 from monitor.session.channels import choose_channels
 from monitor.session.devices import ReadingMaker

@@ -10,15 +10,12 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.errors import InputError, RateNeededError
-from monitor.files.readers.common.recording import Fetch, Loss, Segment, losses_from_stamps, segments_between
+from monitor.files.readers.common.recording import Loss, Segment, losses_from_stamps, segments_between
+from monitor.files.readers.common.series import MAX_UNIX_S, MIN_UNIX_S, Series, Spacing, measure_spacing, typical_step
 from monitor.limits import check_shape
 from monitor.session.channels.labels import electrode_of, says_eeg, words_of
-from monitor.session.clock.spacing import burst_ends, span_steps
+from monitor.session.clock.spacing import burst_ends
 from monitor.source import InputSettings
-from monitor.text import printable
-
-BATCH_ROWS, BATCH_VALUES = 2**14, 2**18
-"""How much is held at once: of one column, and of the matrix that it is cut from."""
 
 _TIME_WORDS = re.compile(
     r"time(?! ?series)|zeit|\b(?:temps|tiempo|tempo|tijd)\b|stamp|clock|elapsed"
@@ -34,60 +31,21 @@ _UNIT_SPELLINGS = {
     3600.0: r"h|hrs?|hours?",
 }
 _CLOCK_UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
-_MIN_UNIX_S, _MAX_UNIX_S, _MIN_UNIX_STEP_S = 9e8, 5e9, 1e-5  # 1998 to 2128, at under 100 kHz
+_MIN_UNIX_STEP_S = 1e-5
 _MIN_GUESSED_HZ, _MAX_GUESSED_HZ = 100.0, 2100.0  # steps with no unit are milliseconds only at a usual rate of EEG
 _MAX_STEP_IN_SECONDS = 0.4  # just under the shortest step in milliseconds
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048, 4096, 5000)
 _MAX_CANDIDATES = 8  # each costs a pass over the file
 
-# Shares of a column's steps.
-_MIN_RISING, _MIN_RISING_IF_NAMED = 0.95, 0.55  # EEG rises half the time; a named time column may jitter widely
-_MIN_ON_GRID = 0.99  # whole multiples of one step: even times, with rows missing
-_MIN_EVEN_SPANS, _MIN_EVEN_LONG_SPANS = 0.75, 0.5  # leaves room for gaps
-_MIN_EXACT = 0.95  # a counter under an electrode's name
-_BURST_ROWS = (240, 48, 12, 1)  # multiples of the usual packet sizes, over which bursts average out
+_MIN_EXACT = 0.95  # of the steps of a counter under an electrode's name
 
 _MIN_WRAPS, _MIN_WRAP_STEPS, _MAX_WRAP_ROWS = 3, 10, 2100  # a restart of the clock is rarer than this
 _MIN_BURST_S = 0.2  # the timeline takes shorter bursts for jitter by itself
-_MIN_BURSTS, _MAX_STEP_IN_BURST = 3, 1e-4  # in seconds; with a longer step they are stretches between pauses
-_JITTER_QUANTILE = 0.9  # of the steps; the largest are pauses
-_MAX_BURSTY_RATIO = 5  # of the usual step over a span to the median single one; rows are never so sparse
 
 # Relative tolerances.
-_GRID_TOLERANCE, _EXACT_TOLERANCE, _SPAN_TOLERANCE = 1e-3, 0.01, 0.15
-_JITTER_UNCERTAINTY = 0.003  # of a rate from jittering times; covers an amplifier's drift
+_EXACT_TOLERANCE = 0.01
 _WHOLE_RATE_TOLERANCE = 3e-4  # tighter than for a usual rate, as some whole number is always near
 _RIVAL_TOLERANCE, _STATED_TOLERANCE, _UNIT_TOLERANCE = 0.02, 0.05, 0.1  # two columns; a stated rate; a unit's fit
-
-
-@dataclass(frozen=True)
-class Series:
-    """The column `index` of a table or array, whose rows `fetch` gives."""
-
-    heading: str
-    fetch: Fetch
-    index: int
-    n_rows: int
-    n_columns: int
-    is_seconds: bool = False
-
-    @property
-    def name(self) -> str:
-        return printable(self.heading)[:40] or "the rising column"
-
-    def head(self) -> Floats:
-        return np.asarray(self._read(0, min(self.n_rows, BATCH_ROWS)), dtype=np.float64)
-
-    def batches(self, overlap: int = 0) -> Iterator[tuple[int, Floats]]:
-        """Yield each batch's first row and its values. Floats keep their width, which shows their precision."""
-        for start in range(0, self.n_rows - overlap, BATCH_ROWS):
-            yield start, self._read(start, min(start + BATCH_ROWS + overlap, self.n_rows))
-
-    def _read(self, start: int, stop: int) -> Floats:
-        step = max(1, BATCH_VALUES // self.n_columns)
-        parts = [self.fetch(first, min(first + step, stop))[:, self.index].copy() for first in range(start, stop, step)]
-        values = np.concatenate(parts)
-        return values if values.dtype.kind == "f" else values.astype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -99,20 +57,10 @@ class Timing:
     warnings: list[str]
 
 
-class _Spacing(NamedTuple):
-    """How a column rises, in its own unit."""
-
-    step: float
-    uncertainty: float = _JITTER_UNCERTAINTY
-    """Of the step, as a share of it."""
-    losses: Sequence[Loss] | None = None
-    """None where the column jitters or steps back, so that single steps show nothing."""
-
-
 @dataclass(frozen=True)
 class _TimeColumn:
     series: Series
-    spacing: _Spacing
+    spacing: Spacing
     unit_s: float | None
     """None for a counter."""
     is_unit_guessed: bool
@@ -143,7 +91,7 @@ def is_time_column(heading: str, head: Floats) -> bool:
     is_named_time, is_named_eeg = is_time_heading(heading), says_eeg(heading) or electrode_of(heading) is not None
     if is_named_time and not is_named_eeg:
         return True
-    step = _typical_step(head, is_named_time)
+    step = typical_step(head, is_named_time)
     if step is None or is_named_time or not is_named_eeg:
         return step is not None
     with np.errstate(all="ignore"):
@@ -202,12 +150,12 @@ def _choose_column(name: str, candidates: Sequence[Series], known_hz: float | No
     found, doubt = [], ""
     for series in candidates[:_MAX_CANDIDATES]:
         head = series.head()
-        step = _typical_step(head, series.is_seconds or is_time_heading(series.heading))
+        step = typical_step(head, series.is_seconds or is_time_heading(series.heading))
         if step is not None and _wraps(head, step):
-            found.append(_TimeColumn(series, _Spacing(step), None, False))
+            found.append(_TimeColumn(series, Spacing(step), None, False))
         elif step is not None:
-            found.append(_TimeColumn(series, _measure_spacing(series, step), *_unit(series, head, step, known_hz)))
-        elif _typical_step(-head, is_named_time=True) is not None:
+            found.append(_TimeColumn(series, measure_spacing(series, step), *_unit(series, head, step, known_hz)))
+        elif typical_step(-head, is_named_time=True) is not None:
             raise InputError(f"'{series.name}' in {name} runs backwards. Sort the rows from first to last.")
         else:
             doubt = f"'{series.name}' does not rise evenly"
@@ -242,7 +190,7 @@ def _unit(series: Series, head: Floats, step: float, known_hz: float | None) -> 
             return unit_s, False
     finite = head[np.isfinite(head)]
     for unit_s in _CLOCK_UNITS_S:
-        if _MIN_UNIX_S < finite[0] * unit_s < _MAX_UNIX_S and step * unit_s > _MIN_UNIX_STEP_S:
+        if MIN_UNIX_S < finite[0] * unit_s < MAX_UNIX_S and step * unit_s > _MIN_UNIX_STEP_S:
             return unit_s, False
     is_named_counter = words & _COUNTER_WORDS and not is_time_heading(series.heading)
     if (finite == np.round(finite)).all() and (abs(step - 1) < _EXACT_TOLERANCE or is_named_counter):
@@ -274,93 +222,6 @@ def _spread_bursts(stamps_s: Floats, step_s: float) -> Floats:
     rows = np.arange(len(stamps_s))
     anchors = ends[np.minimum(np.searchsorted(ends, rows), len(ends) - 1)]  # the last burst may be cut
     return np.asarray(stamps_s[anchors] + (rows - anchors) * step_s)
-
-
-@np.errstate(all="ignore")
-def _typical_step(head: Floats, is_named_time: bool) -> float | None:
-    """Return the step of values that rise evenly, be it with rounding, jitter, bursts or gaps; None for any others."""
-    steps = np.diff(head)
-    steps = steps[np.isfinite(steps)]
-    min_rising = _MIN_RISING_IF_NAMED if is_named_time else _MIN_RISING
-    if len(steps) < max(2, len(head) // 2) or np.mean(steps >= 0) < min_rising:
-        return None
-    median = float(np.median(steps))
-    multiples = steps / median
-    is_on_grid = np.mean((np.abs(multiples - np.round(multiples)) < _GRID_TOLERANCE) & (multiples > 0.5)) > _MIN_ON_GRID
-    # 1, 2, 1, 1, 2 ms may be a rounded 750 Hz, so a step of one last digit proves nothing.
-    long_spans = span_steps(head)
-    is_at_once = median < max(_MAX_STEP_IN_BURST, _MAX_STEP_IN_BURST * float(np.nanmin(head)) / _MIN_UNIX_S)
-    is_bursty = is_at_once and long_spans.size > 0 and np.median(long_spans) > _MAX_BURSTY_RATIO * median
-    if median > 0 and is_on_grid and median > 1.5 * _last_digit(head) and not is_bursty:
-        return median
-    lags = [lag for lag in _BURST_ROWS if lag == 1 or 4 * lag <= len(head)]
-    fixed_spans = [(head[lag:] - head[:-lag]) / lag for lag in lags]
-    may_be_bursts = is_bursty and (is_named_time or np.nanmin(head) > _MIN_UNIX_S) and len(long_spans) >= _MIN_BURSTS
-    if may_be_bursts and (step := _even_step(long_spans, _MIN_EVEN_LONG_SPANS)):
-        return step
-    return next(filter(None, (_even_step(spans, _MIN_EVEN_SPANS) for spans in fixed_spans)), None)
-
-
-def _even_step(spans: Floats, min_share: float) -> float | None:
-    spans = spans[np.isfinite(spans)]
-    span = float(np.median(spans)) if spans.size else 0.0
-    return span if span > 0 and np.mean(np.abs(spans - span) < _SPAN_TOLERANCE * span) > min_share else None
-
-
-def _last_digit(values: Floats) -> float:
-    """Return the decimal place to which all the values are rounded; 0 if there is none."""
-    values = values[np.abs(values) < 1e19]  # drops NaN and damage, and keeps Unix time in ns
-    float_error = 4 * float(np.spacing(np.abs(values).max(initial=0.0)))
-    for place in 10.0 ** np.arange(0, -10, -1):
-        errors = np.abs(values - np.round(values / place) * place)
-        if place > 8 * float_error and (errors <= float_error + 1e-6 * place).all():
-            return float(place)
-    return 0.0
-
-
-def _measure_spacing(series: Series, step: float) -> _Spacing:
-    """Measure the step over the whole column. Where it is even but for rounding, every longer step is a loss."""
-    digit = _last_digit(series.head())
-    rounding = 0.0 if digit and abs(step / digit - round(step / digit)) < 1e-4 and step > digit / 2 else digit
-    long_steps: dict[int, float] = {}
-    total, count, float_error = 0.0, 0, 0.0
-    for start, times in series.batches(overlap=1):
-        with np.errstate(all="ignore"):
-            steps = np.diff(times.astype(np.float64))
-            float_error = max(float_error, float(np.spacing(np.abs(times[np.isfinite(times)]).max(initial=0))))
-        slack = 1.01 * rounding + 2 * float_error
-        if (steps <= max(0.0, step - max(slack, step / 10))).any():  # only jitter makes a step short
-            return _Spacing(_fit_step(series, step))
-        is_long = np.isfinite(steps) & (steps > step + max(slack, step / 2))
-        even = steps[np.isfinite(steps) & ~is_long]
-        total, count = total + float(even.sum()), count + len(even)
-        long_steps |= {start + int(row) + 1: float(steps[row]) for row in np.flatnonzero(is_long)}
-    if count < max(1, len(long_steps)):
-        return _Spacing(_fit_step(series, step))
-    step = total / count
-    uncertainty = min((len(long_steps) + 1) * (digit + 2 * float_error) / total, _JITTER_UNCERTAINTY)
-    return _Spacing(step, uncertainty, [Loss(row, size / step - 1) for row, size in long_steps.items()])
-
-
-def _fit_step(series: Series, rough: float) -> float:
-    """Return the slope of parallel lines through jittering times, with a new line after each gap."""
-    products = squares = 0.0
-    for _, times in series.batches():
-        rows = np.flatnonzero(np.abs(times) < 1e20)
-        ends = rows[burst_ends(times[rows], rough)]
-        rows = ends if len(rows) > _MAX_BURSTY_RATIO * len(ends) else rows
-        if len(rows) < 3:
-            continue
-        lags = times[rows].astype(np.float64) - float(times[rows[0]]) - rough * rows
-        jumps = np.abs(np.diff(lags))
-        min_gap = max(
-            10 * rough, 3 * float(np.quantile(jumps, _JITTER_QUANTILE))
-        )  # well above both a step and the jitter
-        lines = np.append(0, np.cumsum(jumps > min_gap))
-        centred = rows - (np.bincount(lines, rows) / np.bincount(lines))[lines]
-        products, squares = products + float(centred @ lags), squares + float(centred @ centred)
-    correction = products / squares if squares else 0.0
-    return rough + correction if abs(correction) < rough / 2 else rough
 
 
 def _round_rate(rate_hz: float, uncertainty: float) -> float:

@@ -12,7 +12,8 @@ from dsp.arrays import Floats
 from dsp.errors import InputError, RateNeededError
 from dsp.labels import listing
 from monitor.files.readers.common.recording import ChunkedRecording, Fetch
-from monitor.files.readers.common.timing import BATCH_ROWS, BATCH_VALUES, Series, find_timing, is_time_column
+from monitor.files.readers.common.series import BATCH_ROWS, BATCH_VALUES, Series
+from monitor.files.readers.common.timing import find_timing, is_time_column
 from monitor.limits import MAX_CHANNELS
 from monitor.session.channels.kinds import Verdict, judge
 from monitor.session.channels.labels import bare

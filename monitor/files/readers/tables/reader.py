@@ -10,8 +10,9 @@ import numpy as np
 from dsp.arrays import Floats
 from dsp.errors import InputError
 from monitor.files.readers.common.recording import ChunkedRecording, Loss, time_of_row
+from monitor.files.readers.common.series import BATCH_VALUES, Series
 from monitor.files.readers.common.storage import Spool, StoredMatrix
-from monitor.files.readers.common.timing import BATCH_VALUES, Series, find_timing, is_time_column
+from monitor.files.readers.common.timing import find_timing, is_time_column
 from monitor.files.readers.tables.cells import DAY_S, Content, content_of, seconds_of_day
 from monitor.files.readers.tables.columns import Column, Role, describe
 from monitor.files.readers.tables.devices import with_conventions
