@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dsp.errors import InputError
+from monitor.files.replacing import replace_file
 from monitor.live.interrupts import on_signals
 
 if TYPE_CHECKING:
@@ -85,13 +86,16 @@ def choose_terminal_view(headless: bool, screenshot: Path | None) -> bool:
 
 def save_picture(window: "QWidget", path: Path) -> None:
     """Save the window as a PNG file, or raise `InputError`."""
+    from PyQt6.QtCore import QBuffer
+
+    picture = QBuffer()
+    if not window.grab().save(picture, "PNG"):
+        raise InputError(f"The picture {path} could not be drawn. Make the window smaller, and try again.")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        saved = window.grab().save(str(path), "PNG")
+        replace_file(path, [picture.data().data()])
     except OSError:
-        saved = False
-    if not saved:
-        raise InputError(f"The picture {path} could not be written. Check the folder and its free space.")
+        raise InputError(f"The picture {path} could not be written. Check the folder and its free space.") from None
 
 
 def run_window(window: "QWidget", screenshot: Path | None = None, until: Callable[[], bool] = lambda: False) -> None:

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from dsp.errors import InputError
+from monitor.files import layout
 
 PATIENCE_S = 3.0
 """Long enough for a virus scanner, an indexer or a script to let go."""
@@ -36,6 +37,27 @@ def move(source: Path, target: Path, patience_s: float | None = None) -> None:
                     "Close it there."
                 ) from None
         time.sleep(_RETRY_S)
+
+
+def replace_file(path: Path, parts: Iterable[str | bytes], sync: bool = False, patience_s: float | None = None) -> None:
+    """Write a file atomically, text as UTF-8. If it stays in use, keep the new one beside it: `FileInUseError`."""
+    draft, whole = path.with_name(f"{path.name}.part"), path.with_name(path.name + layout.NEW)
+    try:
+        with draft.open("wb") as file:
+            file.writelines(part.encode() if isinstance(part, str) else part for part in parts)
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+        move(draft, whole, patience_s)  # always by way of this name, so that a file of it is never the older one
+        try:
+            move(whole, path, patience_s)
+        except FileInUseError as error:
+            raise FileInUseError(f"{error} Its new version is kept beside it as {whole.name}.") from None
+        except OSError:
+            whole.unlink(missing_ok=True)
+            raise
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def move_together(files: Iterable[Path], folder: Path) -> None:

@@ -14,10 +14,11 @@ from dsp.errors import InputError
 from dsp.frames import EventKind
 from dsp.shift.sigmoid import main_shift
 from monitor.files import layout
-from monitor.files.folder.files import number_cells, replace_file, text_cell
+from monitor.files.folder.files import number_cells, text_cell
 from monitor.files.folder.reader import StoredSession, open_session, read_summary
 from monitor.files.folder.summary import is_unchanged
 from monitor.files.readers.formats import header_of
+from monitor.files.replacing import replace_file
 from monitor.session.marks import is_same
 from monitor.session.settings import Settings
 from monitor.study.offline import analyze_recording, open_source

@@ -10,8 +10,6 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.frames import Event
-from monitor.files import layout
-from monitor.files.replacing import FileInUseError, move
 from monitor.text import to_cell
 
 DSA_TYPE = np.dtype("<f2")
@@ -108,24 +106,3 @@ class AppendedArray(AppendedFile):
         lead = np.lib.format.magic(1, 0) + struct.pack("<H", NPY_HEADER_BYTES - 10)
         fields = repr({"descr": DSA_TYPE.str, "fortran_order": False, "shape": (n_rows, self._width)})
         return (lead + fields.encode()).ljust(NPY_HEADER_BYTES - 1) + b"\n"
-
-
-def replace_file(path: Path, lines: Iterable[str], sync: bool = False, patience_s: float | None = None) -> None:
-    """Replace a text file atomically. If it stays in use, keep the new version beside it and raise `FileInUseError`."""
-    draft, whole = path.with_name(f"{path.name}.part"), path.with_name(path.name + layout.NEW)
-    try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            file.writelines(lines)
-            if sync:
-                file.flush()
-                os.fsync(file.fileno())
-        move(draft, whole, patience_s)  # always by way of this name, so that a file of it is never the older one
-        try:
-            move(whole, path, patience_s)
-        except FileInUseError as error:
-            raise FileInUseError(f"{error} Its new version is kept beside it as {whole.name}.") from None
-        except OSError:
-            whole.unlink(missing_ok=True)
-            raise
-    finally:
-        draft.unlink(missing_ok=True)

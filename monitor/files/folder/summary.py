@@ -3,7 +3,7 @@
 import hashlib
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from pathlib import Path, PureWindowsPath
@@ -68,18 +68,31 @@ def describe_source(info: SourceInfo, live: bool) -> dict[str, Any]:
 def is_unchanged(source: Mapping[str, Any], path: Path) -> bool:
     """Return True if a recording is the one that a summary describes. Format 1 kept a fingerprint of its ends only."""
     if stated := source.get("sha256"):
-        return _matches(stated, path, _whole)
+        return bool(stated == content_hash(path))
     return source.get("fingerprint") is None or has_fingerprint(path, source["fingerprint"])
 
 
 def has_fingerprint(path: Path, stated: str) -> bool:
-    return _matches(stated, path, _ends)
+    """Return True if the recording has this fingerprint, or had it in version 0.1 where letter case is ignored."""
+    with suppress(OSError):
+        files = files_of(path)
+        # That sorted a folder's files without regard to case, and took each file beside a header twice.
+        if path.is_dir():
+            earlier = sorted(files, key=PureWindowsPath)
+        else:
+            earlier = [path, *(file for file in files[1:] for _ in range(2))]
+        return stated in (_ends(files), _ends(earlier))
+    return False
 
 
 def content_hash(path: Path) -> str | None:
     """Return the SHA-256 of a recording's files, one after the other; None if one cannot be read."""
     with suppress(OSError):
-        return _whole(files_of(path))
+        digest = hashlib.sha256()
+        for part in files_of(path):
+            with part.open("rb") as file:
+                hashlib.file_digest(file, lambda: digest)
+        return digest.hexdigest()
     return None
 
 
@@ -88,27 +101,6 @@ def fingerprint(path: Path) -> str | None:
     with suppress(OSError):
         return _ends(files_of(path))
     return None
-
-
-def _matches(stated: str, path: Path, hashed: Callable[[Iterable[Path]], str]) -> bool:
-    """Return True if the recording has this hash, or had it in an earlier version where letter case is ignored."""
-    with suppress(OSError):
-        files = files_of(path)
-        # Those sorted a folder's files without regard to case, and took each file beside a header twice.
-        if path.is_dir():
-            earlier = sorted(files, key=PureWindowsPath)
-        else:
-            earlier = [path, *(file for file in files[1:] for _ in range(2))]
-        return stated == hashed(files) or (earlier != files and stated == hashed(earlier))
-    return False
-
-
-def _whole(files: Iterable[Path]) -> str:
-    digest = hashlib.sha256()
-    for part in files:
-        with part.open("rb") as file:
-            hashlib.file_digest(file, lambda: digest)
-    return digest.hexdigest()
 
 
 def _ends(files: Iterable[Path]) -> str:

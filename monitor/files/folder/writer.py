@@ -18,14 +18,13 @@ from monitor.files.folder.files import (
     AppendedFile,
     event_line,
     number_cells,
-    replace_file,
     text_cell,
     whole_lines,
 )
 from monitor.files.folder.place import check_unused, unwritable
 from monitor.files.folder.reader import StoredSession, dsa_names
 from monitor.files.folder.summary import describe_source, plain, summarise
-from monitor.files.replacing import FileInUseError, exchange
+from monitor.files.replacing import FileInUseError, exchange, replace_file
 from monitor.session.history import Baseline
 from monitor.session.session import Session
 from monitor.source import Reading

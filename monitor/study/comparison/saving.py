@@ -8,8 +8,8 @@ from pathlib import Path
 import pandas as pd
 
 from dsp.errors import InputError
-from monitor.files.folder.files import replace_file, text_cell
-from monitor.files.replacing import exchange
+from monitor.files.folder.files import text_cell
+from monitor.files.replacing import exchange, replace_file
 from monitor.session.wording import DASHES, number
 from monitor.study import plotting
 from monitor.study.comparison import figures
@@ -51,7 +51,7 @@ def save_study(study: Study, out: Path) -> None:
             digits = _TREND_DIGITS if name == "aligned" else _EXACT_DIGITS
             replace_file(out / f"{name}.csv", _csv_lines(getattr(study.tables, name), digits))
         for stem, picture in pictures.items():
-            (out / f"{stem}.svg").write_bytes(picture)
+            replace_file(out / f"{stem}.svg", [picture])
     except OSError as error:
         raise InputError(
             f"{out} cannot be written: {error.strerror}. Close its files, or give another --out."

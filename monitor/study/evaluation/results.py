@@ -11,9 +11,10 @@ import numpy as np
 from dsp.columns import DEPTH_INDEX, FRIE_FREQUENCY
 from dsp.errors import InputError
 from dsp.frames import EventKind
-from monitor.files.folder.files import number_cells, replace_file, text_cell
+from monitor.files.folder.files import number_cells, text_cell
 from monitor.files.folder.reader import open_session
 from monitor.files.folder.summary import plain
+from monitor.files.replacing import replace_file
 from monitor.session.history import History
 from monitor.session.wording import DASHES, number
 from monitor.study import plotting
@@ -138,9 +139,8 @@ class Evaluation:
             replace_file(out / JSON_NAME, [self.as_json(), "\n"])
             for done, case in enumerate(self.cases, 1):
                 with plotting.styled():
-                    (out / f"{case.name}.png").write_bytes(
-                        plotting.rendered(draw_case(case, self._column, self._rules), "png")
-                    )
+                    picture = plotting.rendered(draw_case(case, self._column, self._rules), "png")
+                replace_file(out / f"{case.name}.png", [picture])
                 progress(done)
         except OSError as error:
             raise InputError(f"{out} cannot be written: {error.strerror}. Give another folder to --out.") from None

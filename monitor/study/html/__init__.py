@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from dsp.errors import InputError
-from monitor.files.folder.files import replace_file
+from monitor.files.replacing import replace_file
 from monitor.session.wording import number, shift_in_words
 from monitor.text import clock_time, printable
 from monitor.version import NOT_A_MEDICAL_DEVICE

@@ -13,6 +13,7 @@ from dsp.frames import EventKind
 from dsp.shift.sigmoid import main_shift
 from monitor.files import layout
 from monitor.files.folder.reader import StoredSession
+from monitor.files.replacing import replace_file
 from monitor.session.history import History
 from monitor.study import plotting
 from monitor.study.html import data_url, write_page
@@ -35,9 +36,8 @@ def write_figures(session: StoredSession, folder: Path, suffix: str) -> None:
             folder.mkdir(parents=True, exist_ok=True)
             for name, drawn in _figures(session.history).items():
                 for page, figure in enumerate(drawn, 1):
-                    (folder / f"{name}{f'-{page}' * (page > 1)}.{suffix}").write_bytes(
-                        plotting.rendered(figure, suffix)
-                    )
+                    path = folder / f"{name}{f'-{page}' * (page > 1)}.{suffix}"
+                    replace_file(path, [plotting.rendered(figure, suffix)])
         except OSError as error:
             raise InputError(f"{folder} cannot be written: {error.strerror}. Name another place with --out.") from None
 

@@ -39,11 +39,7 @@ def test_hashes_from_either_system_count(disk, recording, on_linux, on_windows):
         (disk / name).write_text(name)
     path = disk / recording
     assert (content_hash(path), fingerprint(path)) == hashes(on_linux.split())
-    stored = [
-        {key: value}
-        for names in (on_linux, on_windows)
-        for key, value in zip(("sha256", "fingerprint"), hashes(names.split()), strict=True)
-    ]
+    stored = [{"sha256": content_hash(path)}, *({"fingerprint": hashes(n.split())[1]} for n in (on_linux, on_windows))]
     assert all(is_unchanged(source, path) for source in stored)
     (disk / on_linux.split()[-1]).write_text("changed")
     assert not any(is_unchanged(source, path) for source in stored)

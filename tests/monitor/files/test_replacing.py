@@ -79,6 +79,20 @@ def test_a_session_ends_whole_while_a_file_is_held(tmp_path, name):
     assert not list(tmp_path.glob("*.new"))
 
 
+def test_a_picture_that_is_held_is_kept_beside_the_old_one(qtbot, tmp_path):
+    from PyQt6.QtWidgets import QLabel
+
+    from gui.app import save_picture
+
+    (picture := tmp_path / "shot.png").write_text("old")
+    with held(picture), pytest.raises(InputError, match=r"shot\.png is open in another program"):
+        save_picture(QLabel("new"), picture)
+    assert {name: data[:4] for name, data in contents(tmp_path).items()} == {
+        "shot.png": b"old",
+        "shot.png.new": b"\x89PNG",
+    }
+
+
 def test_overwriting_takes_every_file_or_none(tmp_path):
     finished_writer(tmp_path).close()
     before = contents(tmp_path)
