@@ -13,7 +13,9 @@ from dsp.signal.ring import shift_in
 _ABOUT = "LZ complexity of all good channels as one string; lower where channels repeat each other."
 _MAX_SHORT = 3000
 """Up to this many bits, the quadratic search of `count_phrases` is quicker than the automaton."""
-_LINK, _LONGEST = 2, 3  # a state's row: its two transitions, its suffix link, and its longest string
+_LINK, _LONGEST = 2, 3  # a state's row: its two transitions, its suffix link, and 1 + its longest string's length
+_NONE, _ROOT = np.uint32(0), np.uint32(1)
+"""States are unsigned, so that no index is checked for counting from the end."""
 
 
 class JoinedLempelZivSettings(LempelZivSettings):
@@ -35,7 +37,7 @@ class JoinedLempelZiv(LempelZiv):
 
     def __init__(self, settings: LempelZivSettings, setup: Setup) -> None:
         super().__init__(settings, setup)
-        self._states = np.empty((2 * setup.n_channels * samples_in(settings.window_s) + 1, 4), np.int32)
+        self._states = np.empty((2 * setup.n_channels * samples_in(settings.window_s) + 2, 4), np.uint32)
 
     def update(self, block: Block) -> Values:
         second = block.band(self.settings.low_hz, self.settings.high_hz)
@@ -43,7 +45,7 @@ class JoinedLempelZiv(LempelZiv):
 
 
 @kernel
-def _complexity(window: Floats, second: Floats, states: NDArray[np.int32]) -> float:
+def _complexity(window: Floats, second: Floats, states: NDArray[np.uint32]) -> float:
     """Add a second to the window, and return `lzc` of the channels with no hole."""
     shift_in(window, second)
     bits, complete = split_at_median(window)
@@ -60,37 +62,40 @@ def _complexity(window: Floats, second: Floats, states: NDArray[np.int32]) -> fl
 
 
 @kernel
-def count_long(bits: Mask, states: NDArray[np.int32]) -> int:
-    """Return the LZ76 count in linear time, by a suffix automaton built in `states`: 2·len(bits) + 1 rows of four."""
-    states[0, 0], states[0, 1], states[0, _LINK], states[0, _LONGEST] = 0, 0, -1, 0
-    n_states, last = 1, 0
-    count, phrase, matched = 0, 0, 0
-    for place in range(len(bits)):
-        bit = 1 if bits[place] else 0
-        phrase = states[phrase, bit]
-        matched = matched + 1 if phrase else 0
-        count += phrase == 0
+def count_long(bits: Mask, states: NDArray[np.uint32]) -> int:
+    """Return the LZ76 count in linear time, by a suffix automaton built in `states`: 2·len(bits) + 2 rows of four.
 
-        state, last = last, n_states
+    The root's link is a row that leads back to it by either bit, so every walk along the links ends by itself.
+    """
+    states = states.reshape(-1, 4)  # a width that the compiler knows
+    states[_NONE, 0], states[_NONE, 1], states[_NONE, _LINK], states[_NONE, _LONGEST] = _ROOT, _ROOT, _NONE, 0
+    states[_ROOT, 0], states[_ROOT, 1], states[_ROOT, _LINK], states[_ROOT, _LONGEST] = _NONE, _NONE, _NONE, 1
+    n_states, last = 2, _ROOT
+    count, phrase, matched = 0, _ROOT, 0
+    for place in range(len(bits)):
+        bit = np.uint32(bits[place])
+        phrase, matched = states[phrase, bit], matched + 1
+        if phrase == _NONE:
+            count, phrase, matched = count + 1, _ROOT, 0
+
+        state, last = last, np.uint32(n_states)
         n_states += 1
-        states[last, 0], states[last, 1], states[last, _LINK], states[last, _LONGEST] = 0, 0, 0, place + 1
-        while state >= 0 and states[state, bit] == 0:
+        states[last, 0], states[last, 1], states[last, _LONGEST] = _NONE, _NONE, place + 2
+        while states[state, bit] == _NONE:
             states[state, bit] = last
             state = states[state, _LINK]
-        if state < 0:
-            continue
         target, longest = states[state, bit], states[state, _LONGEST] + 1
         if states[target, _LONGEST] == longest:
             states[last, _LINK] = target
             continue
-        clone = n_states
+        clone = np.uint32(n_states)
         n_states += 1
         states[clone, 0], states[clone, 1] = states[target, 0], states[target, 1]
         states[clone, _LINK], states[clone, _LONGEST] = states[target, _LINK], longest
         states[target, _LINK] = states[last, _LINK] = clone
-        while state >= 0 and states[state, bit] == target:
+        while states[state, bit] == target:
             states[state, bit] = clone
             state = states[state, _LINK]
-        if phrase == target and matched <= longest:
+        if phrase == target and matched < longest:
             phrase = clone
     return count + (matched > 0)

@@ -22,8 +22,6 @@ _GUARD_HZ = 10
 """Between the highest frequency read and its alias: the transition band of the decimating filter."""
 _REACH_S, _KAISER_BETA = 0.2, 6.0
 """That filter's length to each side, and its window: about 60 dB down across the guard band."""
-_MIN_SIMD_CHANNELS = 8
-"""A loop over fewer channels costs more to enter than to run, so it goes outside."""
 _ROUNDING_S = 1e-9
 """A time that is a whole second but for rounding counts as that second."""
 
@@ -283,26 +281,25 @@ def _fold(signal: Floats, centre: int, taper: Floats, folded: Floats) -> None:
     `folded` takes what the cosines and the sines of even bins multiply, then the same for odd bins.
     """
     n_channels, quarter = signal.shape[1], (len(taper) + 1) // 2
-    if n_channels < _MIN_SIMD_CHANNELS:
-        for channel in range(n_channels):
+    if n_channels == 1:  # a loop over one costs more to enter than to run
+        for part in range(2):
             for near in range(quarter):
-                _fold_sample(signal, centre, taper, near, channel, folded)
+                _fold_sample(signal, centre, taper, part, near, 0, folded)
     else:
         for near in range(quarter):
-            for channel in range(n_channels):
-                _fold_sample(signal, centre, taper, near, channel, folded)
+            for part in range(2):  # with both parts in one pass, the compiler gives up SIMD
+                for channel in range(n_channels):
+                    _fold_sample(signal, centre, taper, part, near, channel, folded)
 
 
 @kernel_part
-def _fold_sample(signal: Floats, centre: int, taper: Floats, near: int, channel: int, folded: Floats) -> None:
-    far = len(taper) - 1 - near
-    # Unsigned, so that no index is checked for counting from the end.
-    a, b = signal[np.uintp(centre + near), channel], signal[np.uintp(centre - 1 - near), channel]
-    c, d = signal[np.uintp(centre + far), channel], signal[np.uintp(centre - 1 - far), channel]
-    inner, outer = taper[near] * (a + b), taper[far] * (c + d)
-    folded[0, 0, near, channel], folded[1, 0, near, channel] = inner + outer, inner - outer
-    inner, outer = taper[near] * (a - b), taper[far] * (d - c)
-    folded[0, 1, near, channel], folded[1, 1, near, channel] = inner + outer, inner - outer
+def _fold_sample(
+    signal: Floats, centre: int, taper: Floats, part: int, near: int, channel: int, folded: Floats
+) -> None:
+    far, sign = len(taper) - 1 - near, np.float32(1 - 2 * part)
+    inner = taper[near] * (signal[centre + near, channel] + sign * signal[centre - 1 - near, channel])
+    outer = taper[far] * (signal[centre - 1 - far, channel] + sign * signal[centre + far, channel])
+    folded[0, part, near, channel], folded[1, part, near, channel] = inner + outer, inner - outer
 
 
 @kernel

@@ -42,7 +42,7 @@ def last(measure, signal, **settings):
 
 def counts(bits):
     bits = np.array(bits, bool)
-    return count_phrases(bits[None])[0], count_long(bits, np.empty((2 * len(bits) + 1, 4), np.int32))
+    return count_phrases(bits[None])[0], count_long(bits, np.empty((2 * len(bits) + 2, 4), np.uint32))
 
 
 @pytest.mark.parametrize("hz", [1, 4, 10, 20])
