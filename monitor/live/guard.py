@@ -62,7 +62,7 @@ class Guard:
     def end_recovered_alarms(self) -> None:
         with self._lock:
             for job, failed_at in list(self._failed_at.items()):
-                if job.recovers and time.monotonic() - failed_at > RECOVERED_S:
+                if job.recovers and time.monotonic() - failed_at >= RECOVERED_S:
                     del self._failed_at[job]
                     self._alarms.set_technical(job.key, None)
 
