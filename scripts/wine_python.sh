@@ -41,6 +41,7 @@ if [ -z "${WAKEWATCH_ISOLATED:-}" ]; then
     install_packages
     cp "$root/pyproject.toml" "$home/installed"
   fi
+  cp "$root/scripts/wine_sitecustomize.py" "$python/Lib/site-packages/sitecustomize.py"
   # A network of its own: if liblsl could not open its settings, it would send multicast.
   WAKEWATCH_ISOLATED=1 exec unshare --map-root-user --net sh "$0" "$@"
 fi

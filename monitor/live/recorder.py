@@ -150,7 +150,7 @@ class Recorder:
         while not self._closing.wait(SYNC_EVERY_S):
             with self._noting_disk_errors():
                 self._writer.sync()
-                if self._failed_at is not None and time.monotonic() - self._failed_at > _RECOVERED_S:
+                if self._failed_at is not None and time.monotonic() - self._failed_at >= _RECOVERED_S:
                     self._failed_at = None
                     self._on_trouble(None)
 
