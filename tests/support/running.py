@@ -8,6 +8,7 @@ import time
 from typer.testing import CliRunner
 
 COMMAND = (sys.executable, "-m", "wakewatch")
+PATIENCE_S = 200  # any wait may hold the first compile, which takes minutes on a busy machine
 
 
 def invoke(*arguments):
@@ -20,10 +21,10 @@ def invoke(*arguments):
 def run(*arguments, **options):
     """Run the command in a process of its own."""
     command = [*COMMAND, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=200, **options)
+    return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=PATIENCE_S, **options)
 
 
-def wait_until(condition, timeout_s=60):
+def wait_until(condition, timeout_s=PATIENCE_S):
     """The condition's first true value."""
     deadline, pause = time.monotonic() + timeout_s, threading.Event()
     while not (value := condition()):
