@@ -107,7 +107,7 @@ def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_p
             processes.append(
                 subprocess.Popen([*COMMAND, "analyze", *files, "--out", out, "--scheduler", address, *QUICK])
             )
-            wait_until(lambda: list(out.glob("*/summary.json")), 120)
+            wait_until(lambda: list(out.glob("*/summary.json")))
             busy = next(state.name for state in cluster.scheduler.workers.values() if state.processing)
             processes[int(busy[1])].kill()
             assert processes[2].wait(180) == 0
@@ -202,7 +202,7 @@ def endless(tmp_path):
 def test_an_interrupt_stops_all_workers(endless, tmp_path, name):
     out = tmp_path / "out"
     with process(*COMMAND, "analyze", *endless, "--out", out, "--jobs", 2, *QUICK, stdout=subprocess.PIPE) as command:
-        wait_until(lambda: len(list(out.glob("*/summary.json"))) == 2, 120)
+        wait_until(lambda: len(list(out.glob("*/summary.json"))) == 2)
         children = psutil.Process(command.pid).children(recursive=True)
         command.send_signal(getattr(signal, name))
         assert name == "SIGKILL" or (command.wait(30), "Stopped after 0 of 2" in command.stdout.read()) == (130, True)
@@ -228,7 +228,7 @@ def test_a_cluster_with_no_workers_gets_a_message(files, tmp_path, cluster, monk
 def test_a_cluster_that_goes_away_gets_a_message(files, tmp_path, cluster):
     command = (*COMMAND, "analyze", *files, "--out", tmp_path / "out", "--scheduler", cluster.scheduler_address)
     with process(*command, stderr=subprocess.PIPE) as running:
-        wait_until(lambda: cluster.scheduler.tasks, 120)
+        wait_until(lambda: cluster.scheduler.tasks)
         cluster.close()
         assert (running.wait(60), "has gone away" in running.stderr.read()) == (2, True)
 
@@ -237,7 +237,7 @@ def test_a_clusters_worker_stops_with_the_command(endless, tmp_path, cluster):
     out = tmp_path / "out"
     cluster.scale(1)
     with process(*COMMAND, "analyze", *endless, "--out", out, "--scheduler", cluster.scheduler_address, *QUICK):
-        (summary,) = wait_until(lambda: list(out.glob("*/summary.json")), 120)
+        (summary,) = wait_until(lambda: list(out.glob("*/summary.json")))
     with cluster.get_client() as client:
         assert client.submit(abs, -1).result(150) == 1  # its one thread is free again
     assert not json.loads(summary.read_text())["finished"]

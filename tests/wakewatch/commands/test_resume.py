@@ -34,7 +34,7 @@ FORMAT_1 = Path(__file__).parents[2] / "monitor" / "format-1"
 def monitor(outlet, *flags):
     """`watch` in a process of its own, which is killed at the end of the block."""
     with process(*COMMAND, "watch", "--headless", *flags, stdout=subprocess.DEVNULL) as running:
-        wait_until(outlet.has_client, 120)
+        wait_until(outlet.has_client)
         yield running
 
 
@@ -61,7 +61,7 @@ def test_a_case_goes_on_after_a_kill_and_after_a_kill_during_the_resume(tmp_path
     out, flags = tmp_path / "case", ("--measures", f"{QUICK},spectrum", "--subject", "<P07>")
     with PlainOutlet(labels=["Fp1", "Fp2"]) as first, monitor(first, "--stream", first.name, "--out", out, *flags):
         first.push(eeg(20))
-        wait_until(lambda: n_rows(out) == 20, 120)
+        wait_until(lambda: n_rows(out) == 20)
         assert "Another monitor" in invoke("watch", "--resume", out, "--headless").stderr
     earlier = {name: (out / name).read_bytes() for name in ("raw.xdf", "trends.csv", "events.csv")}
     with PlainOutlet(name=first.name, labels=["Fp1", "Fp2"]) as second, monitor(second, "--resume", out):
