@@ -167,14 +167,14 @@ def test_a_refusal_names_the_true_cause(tmp_path, name, content, message):
         read(written(tmp_path, content, name))
 
 
-@pytest.mark.parametrize(
-    ("name", "module", "package"), [("a.mff", "mffpy", "mffpy"), ("a.cdt", "curryreader", "curryreader")]
-)
-def test_a_missing_package_is_named_with_its_command(tmp_path, monkeypatch, name, module, package):
-    monkeypatch.setitem(sys.modules, module, None)
-    (tmp_path / name).mkdir() if module == "mffpy" else written(tmp_path, bytes(range(256)), name)
+# MNE reads .mff with mffpy from 1.13 on, and with defusedxml before.
+@pytest.mark.parametrize(("name", "packages"), [("a.mff", ["mffpy", "defusedxml"]), ("a.cdt", ["curryreader"])])
+def test_a_missing_package_is_named_with_its_command(tmp_path, monkeypatch, name, packages):
+    for package in packages:
+        monkeypatch.setitem(sys.modules, package, None)
+    (tmp_path / name).mkdir() if name == "a.mff" else written(tmp_path, bytes(range(256)), name)
     written(tmp_path, "SampleFreqHz = 250\nSampleTimeUsec = 4000\n", f"{name}.dpa")
-    with pytest.raises(InputError, match=f"needs a further package. Install it: pip install {package}$"):
+    with pytest.raises(InputError, match=f"needs a further package. Install it: pip install ({'|'.join(packages)})$"):
         read(tmp_path / name)
 
 
