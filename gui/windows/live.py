@@ -140,9 +140,11 @@ class LiveWindow(MonitorWindow):
         (alarms.resume_audio if alarms.pause_left_s() else alarms.pause_audio)()
 
     def mark(self, text: str, ago_s: float = 0.0) -> None:
-        self.live.mark(text, ago_s)
-        self.editor.expect_marker(text)
-        self.show_message(f"Marked: {text}")
+        if self.live.mark(text, ago_s):
+            self.editor.expect_marker(text)
+            self.show_message(f"Marked: {text}")
+        else:
+            self.show_message("Not marked: the recording has ended.")
 
     def record_marks(self, events: Sequence[Event]) -> None:
         self.live.act(*events)

@@ -143,9 +143,16 @@ class LiveSession:
     def start(self) -> None:
         self._started.set()
 
-    def mark(self, text: str, ago_s: float = 0.0) -> None:
-        """Add a marker to the events and raw.xdf, `ago_s` back by the wall clock. Any thread may call it."""
+    def mark(self, text: str, ago_s: float = 0.0) -> bool:
+        """Add a marker to the events and raw.xdf, `ago_s` back by the wall clock. Any thread may call it.
+
+        Return False if the recording has ended, as it may have while the analysis still catches up.
+        """
+        if self._ending.is_set():
+            self._warn(f"The recording had ended, so this was not marked: {text}")
+            return False
         self._acquisition.marks.add(text, ago_s)
+        return True
 
     def act(self, *actions: Event) -> None:
         """Record and carry out what the user does, such as a correction of a mark. Any thread may call it."""

@@ -97,6 +97,7 @@ class Bed:
 
     def mark(self, text, ago_s=0.0):
         self.marks.append((text, ago_s))
+        return True
 
     def act(self, *actions):
         for action in actions:

@@ -30,6 +30,12 @@ def test_a_preset_marker(window, bed, do):
     assert bed.marks == [(text, 0.0) for text in ("propofol off", "eyes open", "responds", "extubation")]
 
 
+def test_a_mark_that_the_case_refuses_is_not_confirmed(window, bed, do):
+    bed.mark = lambda *_: False
+    do(window, "3", "Mark: responds")
+    assert shows(window.footer, "Not marked: the recording has ended.")
+
+
 def test_a_typed_marker_belongs_to_the_moment_of_the_key(window, bed, do, monkeypatch):
     now = [100.0]
     monkeypatch.setattr("gui.windows.live.monotonic", lambda: now[0])

@@ -7,6 +7,7 @@ import threading
 import numba
 import pytest
 
+import wakewatch
 from monitor.files.xdf import XdfWriter
 from monitor.live import analysis, health, recorder
 from monitor.live.analysis import COMPILING
@@ -51,6 +52,21 @@ def test_slow_dsp_says_so_and_catches_up_while_recording_goes_on(tmp_path, monke
     assert any("behind" in event.text for event in events(live, "warning"))
     assert_recorded(raw_streams(out)[0], outlet)
     assert_analysis_repeats(out)
+
+
+def test_a_mark_after_the_recording_is_refused_and_named_while_the_analysis_catches_up(tmp_path, gate):
+    with PlainOutlet() as outlet, watching(outlet, tmp_path, duration_s=10, listener=lambda _: gate.wait(60)) as live:
+        outlet.push(eeg(3))
+        delivered(live, outlet)
+        assert live.mark("in time")
+        wait_until(lambda: not live._acquisition.marks._waiting)
+        outlet.push(eeg(7))
+        wait_until(live._ending.is_set)
+        assert not live.mark("too late")
+        gate.set()
+    stored = wakewatch.load(tmp_path).events
+    assert stored.query("kind == 'marker'").text.tolist() == ["in time"]
+    assert any("not marked: too late" in text for text in stored.query("kind == 'warning'").text)
 
 
 def test_past_its_buffer_dsp_skips_to_the_present_and_the_recording_is_whole(tmp_path, monkeypatch, gate):
