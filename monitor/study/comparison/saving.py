@@ -88,7 +88,8 @@ def contrasts_in_words(study: Study) -> Table:
         interval = f"{low} to {high}" if math.isfinite(p) else DASHES
         ps = (f"{value:.2g}" if math.isfinite(value) else DASHES for value in (p, p_adjusted))
         rows += [[plotting.title_of(columns[name]), period, str(n), difference, interval, *ps]] if n else []
-    return Table(["Measure", "Period", "n", f"Less {study.periods[0].name}", "95 % interval", "p", "Adjusted p"], rows)
+    change = f"Change from {study.periods[0].name}"
+    return Table(["Measure", "Period", "n", change, "95 % interval", "p", "Adjusted p"], rows)
 
 
 def reaches_s(study: Study) -> dict[str, float]:
