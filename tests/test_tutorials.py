@@ -21,7 +21,8 @@ def commands_of(page):
 
 
 def test_a_first_case_alerts_near_five_minutes_and_can_be_looked_back_on(tmp_path):
-    simulate, streams, watch, report, review = commands_of("first-case.md")
+    demo, simulate, streams, watch, report, review = commands_of("first-case.md")
+    assert run(*demo, "--duration", 5, cwd=tmp_path).returncode == 0
     with process(*COMMAND, *simulate):
         wait_until(lambda: "wakewatch-emergence" in run(*streams).stdout)
         for arguments in (watch, report, [*review, "--screenshot", "review.png"]):
