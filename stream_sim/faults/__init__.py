@@ -31,6 +31,7 @@ def with_faults(recording: Recording, specs: Iterable[str] | str, seed: int = 0,
     faults = [parse_fault(spec, signal.duration_s, now_s) for spec in ([specs] if isinstance(specs, str) else specs)]
     artefacts = []
     for number, fault in enumerate(faults):
+        _check_tone(fault, signal.info.rate_hz)
         if KINDS[fault.kind].on_channels:
             selection = select_channels(signal.info, InputSettings())
             rows = _affected_rows(fault, selection)
@@ -41,6 +42,15 @@ def with_faults(recording: Recording, specs: Iterable[str] | str, seed: int = 0,
     for stage in artefacts:
         signal = signal.through(stage)
     return with_transport(signal, [fault for fault in faults if not KINDS[fault.kind].on_channels], seed)
+
+
+def _check_tone(fault: Fault, rate_hz: float) -> None:
+    """Refuse a tone that the sampling rate would fold to another frequency."""
+    if fault.kind == "tone" and fault.hz >= rate_hz / 2:
+        raise InputError(
+            f"--fault tone: a signal sampled at {rate_hz:g} Hz cannot carry {fault.hz:g} Hz. "
+            f"Give hz= a number under {rate_hz / 2:g}."
+        )
 
 
 def _affected_rows(fault: Fault, selection: Selection) -> list[int]:

@@ -21,13 +21,27 @@ _BLINK_PERIOD_S = 2.5
 _POPS_PER_S, _POP_DECAY_S = 0.7, 0.25
 _MAINS_HARMONICS = {2: 0.05, 3: 0.15}
 """Each one's amplitude as a share of the fundamental's."""
+_BEAT_PERIOD_S = 60 / 70
+_ECG_WAVES = {  # time from the R peak in s, standard deviation in s, and height as a share of R's
+    "P": (-0.17, 0.022, 0.12),
+    "Q": (-0.03, 0.008, -0.12),
+    "R": (0.0, 0.01, 1.0),
+    "S": (0.032, 0.009, -0.25),
+    "T": (0.26, 0.045, 0.3),
+}
+_R_DELAYS_S = (0.29, 0.34)
+"""The earliest and latest R peak within a beat's period. All five waves then lie inside that period."""
+_N_BEATS = 1021
+"""Beats are looked up in a table of this length, so they do not depend on how the signal is chunked."""
+_PACING_SPIKE_S = 0.004
+"""As an amplifier's low-pass filter widens it. It is never less than one sample."""
 
 
 class ArtefactEffects:
     """One artefact on some channels. The method named after a kind of fault returns that kind's `Effect`."""
 
     def __init__(self, fault: Fault, sites: Floats, rate_hz: float, random: np.random.Generator) -> None:
-        self._size, self._mains_hz = fault.size, fault.mains_hz
+        self._size, self._hz = fault.size, fault.hz
         self._sites, self._rate_hz, self._random = sites, rate_hz, random
         # Electrodes differ in impedance, so interference does not cancel in an average reference.
         self._pickup = random.uniform(0.6, 1.4, (len(sites), 1))
@@ -44,9 +58,14 @@ class ArtefactEffects:
         return self._onset_level
 
     def _mains(self, since_s: Floats) -> Floats:
-        phase = 2 * np.pi * self._mains_hz * since_s
-        harmonics = [(n, share) for n, share in _MAINS_HARMONICS.items() if n * self._mains_hz < self._rate_hz / 2]
+        phase = 2 * np.pi * self._hz * since_s
+        harmonics = [(n, share) for n, share in _MAINS_HARMONICS.items() if n * self._hz < self._rate_hz / 2]
         return np.asarray(self._pickup * sum((share * np.sin(n * phase) for n, share in harmonics), np.sin(phase)))
+
+    def _interference(self, waveform: Callable[[Floats], Floats]) -> Effect:
+        """Return an effect that adds one waveform to every channel. Their heights differ, and average to the size."""
+        heights = self._size * self._pickup / self._pickup.mean()
+        return lambda eeg, since_s: eeg + heights * waveform(since_s)
 
     def flat(self) -> Effect:
         return lambda eeg, since_s: np.broadcast_to(self._level(eeg), eeg.shape)
@@ -108,3 +127,30 @@ class ArtefactEffects:
         fibres, tension = self._noise(20.0, 150.0), self._noise(0, 1.0, rows=1)
         weights = self._size * scalp.muscle_weights(self._sites)[:, None]
         return lambda eeg, since_s: eeg + weights * fibres.take(len(since_s)) * np.exp(0.3 * tension.take(len(since_s)))
+
+    def tone(self) -> Effect:
+        """Add a steady sine wave, as from the motor of a warming blower."""
+        return self._interference(lambda since_s: np.sin(2 * np.pi * self._hz * since_s))
+
+    def noise(self) -> Effect:
+        """Add an amplifier's white noise, independent on each channel."""
+        # Drawn in order of time, so that the chunks do not matter.
+        return lambda eeg, since_s: eeg + self._size * self._random.standard_normal(eeg.shape[::-1]).T
+
+    def ecg(self) -> Effect:
+        """Add heartbeats that vary a little in timing and height. Each is a sum of five Gaussian waves."""
+        delays_s, heights = self._random.uniform(*_R_DELAYS_S, _N_BEATS), self._random.uniform(0.95, 1.05, _N_BEATS)
+        peaks_s, widths_s, shares = np.transpose([*_ECG_WAVES.values()])
+
+        def waveform(since_s: Floats) -> Floats:
+            beats, in_beat_s = np.divmod(since_s, _BEAT_PERIOD_S)
+            number = beats.astype(int) % _N_BEATS
+            from_peaks_s = (in_beat_s - delays_s[number])[:, None] - peaks_s
+            return np.asarray(heights[number] * (np.exp(-0.5 * (from_peaks_s / widths_s) ** 2) @ shares))
+
+        return self._interference(waveform)
+
+    def pacemaker(self) -> Effect:
+        """Add narrow, regular spikes. Each is a whole number of samples wide, so none falls between two samples."""
+        width_s = max(1, round(_PACING_SPIKE_S * self._rate_hz)) / self._rate_hz
+        return self._interference(lambda since_s: np.where(since_s % _BEAT_PERIOD_S < width_s, 1.0, 0.0))

@@ -32,16 +32,22 @@ class Kind:
     """Of the size; empty if it has none."""
     on_channels: bool = False
     in_files: bool = True
+    hz: float = 0.0
+    """The default frequency; 0 if it has none."""
 
 
 KINDS = {
     "flat": Kind(20, on_channels=True),
-    "loose": Kind(30, size=150, unit="µV", on_channels=True),
+    "loose": Kind(30, size=150, unit="µV", on_channels=True, hz=50),
     "clipping": Kind(10, size=125, unit="µV", on_channels=True),
     "cautery": Kind(10, size=300, unit="µV", on_channels=True),
     "blink": Kind(20, size=150, unit="µV", on_channels=True),
-    "mains": Kind(30, size=100, unit="µV", on_channels=True),
+    "mains": Kind(30, size=100, unit="µV", on_channels=True, hz=50),
     "muscle": Kind(20, size=20, unit="µV", on_channels=True),
+    "tone": Kind(math.inf, size=3, unit="µV", on_channels=True, hz=37),
+    "noise": Kind(math.inf, size=3, unit="µV", on_channels=True),
+    "ecg": Kind(math.inf, size=30, unit="µV", on_channels=True),
+    "pacemaker": Kind(math.inf, size=100, unit="µV", on_channels=True),
     "nan": Kind(2, on_channels=True),
     "gap": Kind(3),
     "disconnect": Kind(5),
@@ -71,7 +77,7 @@ class Fault:
     size: float = 0.0
     every_s: float = math.inf
     channels: tuple[str, ...] = ()
-    mains_hz: float = 50.0
+    hz: float = 0.0
 
     @property
     def text(self) -> str:
@@ -134,8 +140,8 @@ def _parse(spec: str, duration_s: float, now_s: float | None) -> Fault:
         raise ValueError(f"it would never pause. Give a LENGTH shorter than every=, itself from {_MIN_PERIOD_S} s.")
     size = _number("size", given.get("size", str(kind.size)), kind.bounds, kind.unit)
     channels = tuple(label.strip() for label in given["on"].split("+")) if "on" in given else ()
-    mains_hz = _number("hz", given.get("hz", "50"), (1, 1000), "Hz")
-    return Fault(name, start_s, length_s, size, every_s, channels, mains_hz)
+    hz = _number("hz", given["hz"], (1, 1000), "Hz") if "hz" in given else kind.hz
+    return Fault(name, start_s, length_s, size, every_s, channels, hz)
 
 
 def _fitted(default_s: float, duration_s: float) -> float:
@@ -145,7 +151,7 @@ def _fitted(default_s: float, duration_s: float) -> float:
 
 def _options(name: str, options: list[str]) -> dict[str, str]:
     kind = KINDS[name]
-    applies = {"size": kind.unit, "on": kind.on_channels, "hz": name in ("mains", "loose")}
+    applies = {"size": kind.unit, "on": kind.on_channels, "hz": kind.hz}
     allowed = [key for key in ("at", "for", "every", "size", "on", "hz") if applies.get(key, True)]
     given = {}
     for option in filter(None, options):

@@ -38,6 +38,7 @@ class Scenario:
 
 SCENARIOS = {
     "emergence": Scenario(600.0, 8, courses.emergence),
+    "elderly": Scenario(600.0, 8, courses.elderly),
     "abrupt-emergence": Scenario(600.0, 8, courses.abrupt_emergence),
     "second-waking": Scenario(600.0, 8, courses.second_waking),
     "awake": Scenario(300.0, 19, courses.awake),

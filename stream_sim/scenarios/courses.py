@@ -40,6 +40,8 @@ EYES_OPEN = WOKEN._replace(rhythm=2.5, slow=4.0, posterior_alpha=3.0)
 EYES_CLOSED = EYES_OPEN._replace(posterior_alpha=18.0, muscle=5.0)
 RELAXED = EYES_OPEN._replace(rhythm=1.0, background=5.0, muscle=2.0)
 
+_AGED_GAINS = EegState(1.0, rhythm=0.25, slow=0.5, theta=0.5, background=0.5, posterior_alpha=0.25, muscle=0.5)
+"""What old age leaves of each field: half of the amplitude, and a quarter of the rhythms'."""
 _ASLEEP_AGAIN_S = 50.0
 """Between the markers around a second anaesthesia. The transitions' tails add about 10 s."""
 _SIGMOID_10_TO_90 = 2 * math.log(9)
@@ -119,19 +121,29 @@ def _induce(course: Course, middle_s: float, length_s: float) -> None:
     course.mark(middle_s + length_s, "anaesthetised")
 
 
-def _emerge(course: Course, middle_s: float, length_s: float) -> None:
+def _emerge(course: Course, middle_s: float, length_s: float, woken: EegState = WOKEN) -> None:
     """Add an emergence. `middle_s` is the middle of the frequency's rise, when 5/6 of the drive is still left."""
-    course.change_to(WOKEN, middle_s + length_s * math.log(5) / _SIGMOID_10_TO_90, length_s)
+    course.change_to(woken, middle_s + length_s * math.log(5) / _SIGMOID_10_TO_90, length_s)
     course.mark(middle_s - 0.75 * length_s, "emergence begins")
     course.mark(middle_s, "emergence midpoint")
     course.mark(middle_s + length_s, "awake")
 
 
+def _wake_half_way(asleep: EegState, woken: EegState, duration_s: float) -> Course:
+    course = Course(asleep, "anaesthetised")
+    _emerge(course, duration_s / 2, min(80.0, duration_s / 7), woken)
+    return course
+
+
 def emergence(duration_s: float, random: np.random.Generator) -> Course:
     """Wake gradually, half-way through."""
-    course = Course(ANAESTHETISED, "anaesthetised")
-    _emerge(course, duration_s / 2, min(80.0, duration_s / 7))
-    return course
+    return _wake_half_way(ANAESTHETISED, WOKEN, duration_s)
+
+
+def elderly(duration_s: float, random: np.random.Generator) -> Course:
+    """Wake as in `emergence`, with the small EEG and weak alpha of an old brain."""
+    asleep, woken = (EegState(*np.multiply(state, _AGED_GAINS)) for state in (ANAESTHETISED, WOKEN))
+    return _wake_half_way(asleep, woken, duration_s)
 
 
 def abrupt_emergence(duration_s: float, random: np.random.Generator) -> Course:

@@ -18,18 +18,20 @@ if TYPE_CHECKING:
     from stream_sim.parts import Signal
 
 _SCENARIOS = (
-    "emergence: the rhythm rises from 10 to 18.6 Hz. abrupt-emergence: waking with no such shift. "
+    "emergence: the rhythm rises from 10 to 18.6 Hz. elderly: the same, with a small EEG and weak alpha. "
+    "abrupt-emergence: waking with no such shift. "
     "second-waking: wakes, goes under for a minute, and wakes again. blinking: awake and blinking, then induced. "
     "awake, induction, burst-suppression. surgery: the whole course. jansen-rit: the bare model."
 )
 _FAULTS = (
     "KIND@START+LENGTH,option=value; all but KIND may be left out, and the flag may be repeated.\n\n"
     "Artefacts: flat, loose, clipping, cautery, blink, mains, muscle.\n\n"
+    "Steady interference: tone, noise, ecg, pacemaker.\n\n"
     "Transport: gap, nan, stall, disconnect, burst, bunch, jitter, drift, clock-step.\n\n"
     "Options: on=Fp1+Fp2 (channels), size= (µV; s for burst, jitter and clock-step; % for drift; samples for bunch), "
-    "every= (repeats), hz= (mains). Times are 90, 1.5min or 1:30. A bare kind starts at 30 s; "
-    "burst, bunch, jitter and drift last throughout.\n\n"
-    "Examples: gap@30+3   cautery@2min+10,every=60   loose,on=F7   clock-step@45,size=-20"
+    "every= (repeats), hz= (mains, tone). Times are 90, 1.5min or 1:30. A bare kind starts at 30 s; "
+    "steady interference, burst, bunch, jitter and drift last throughout.\n\n"
+    "Examples: gap@30+3   cautery@2min+10,every=60   loose,on=F7   tone,hz=41   clock-step@45,size=-20"
 )
 _DEVICES = "Imitate an amplifier's stream: openbci, muse, biosemi, liveamp, unicorn, emotiv, eego or egi."
 _PANEL = "Faults and devices"

@@ -37,6 +37,9 @@ def with_artefact(spec):
         ("gap+7", Fault("gap", 30, 7)),
         ("gap:at=12,for=2s", Fault("gap", 12, 2)),
         ("clock_step@2min,size=-20s", Fault("clock-step", 120, 0, -20)),
+        ("tone", Fault("tone", 0, math.inf, 3, hz=37)),
+        ("tone@60,hz=41.5Hz,size=5", Fault("tone", 60, math.inf, 5, hz=41.5)),
+        ("mains", Fault("mains", 30, 30, 100, hz=50)),
         ("drift,size=2%", Fault("drift", 0, math.inf, 2)),
         ("mains@0+5,hz=60,size=30uV,on=Fp1+F7,every=1m", Fault("mains", 0, 5, 30, 60, ("Fp1", "F7"), 60)),
     ],
@@ -58,6 +61,9 @@ def test_the_grammar(spec, fault):
         ("gap+0", "above 0"),
         ("gap,on=Fp1", "no option of gap"),
         ("gap+3,every=2", "never pause"),
+        ("ecg,every=10", "Give a LENGTH"),
+        ("noise,hz=40", "no option of noise"),
+        ("tone,hz=125", "cannot carry 125 Hz. Give hz= a number under 125"),
         ("clock-step+5", "takes no length"),
         ("muscle,size=nan", "from 0 to"),
         ("flat,on=ECG", "no EEG channel 'ECG'"),
@@ -93,7 +99,7 @@ def test_an_artefact_affects_only_its_time_and_channel_in_the_sources_unit(kind)
     spec = f"{kind}@10+10,on=o2"
     faulty = with_faults(recording(), [spec])
     changed = ~np.isclose(samples_of(faulty), CLEAN)
-    assert changed[INSIDE, 1].mean() > 0.2
+    assert changed[INSIDE, 1].mean() > (0.004 if kind == "pacemaker" else 0.2)
     assert changed.sum() == changed[INSIDE, 1].sum()
     (marker,) = markers_of(faulty)
     assert (marker.time, marker.duration_s, marker.text[-6:]) == (10, 10, " on O2")
@@ -121,8 +127,9 @@ def test_each_artefact_has_its_signature():
     np.testing.assert_array_equal(loose[:, 1], clean[:, 1])
 
 
-def test_the_seed_chooses_the_noise():
-    first, again, other = (samples_of(with_faults(recording(), ["cautery"], seed)) for seed in (1, 1, 2))
+@pytest.mark.parametrize("kind", ["cautery", "tone", "noise", "ecg", "pacemaker"])
+def test_the_seed_chooses_the_noise(kind):
+    first, again, other = (samples_of(with_faults(recording(), [kind], seed)) for seed in (1, 1, 2))
     assert np.array_equal(first, again)
     assert not np.allclose(first, other)
 

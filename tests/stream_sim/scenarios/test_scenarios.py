@@ -47,6 +47,18 @@ def test_emergence_goes_from_slow_waves_and_alpha_to_a_small_fast_rhythm_with_mu
     assert 0.2 < np.corrcoef(before.T)[0, 1] < 0.95
 
 
+def test_the_elderly_patient_wakes_alike_with_half_the_amplitude_and_weaker_alpha_still():
+    old, young = (make_scenario(name, 2, duration_s=210) for name in ("elderly", "emergence"))
+    assert markers_of(old) == markers_of(young)
+    at, both = truth(old), np.array([samples_of(old), samples_of(young)])
+    asleep, awake = both[:, : at["emergence begins"]], both[:, at["awake"] :]
+    assert [stage[0].std() / stage[1].std() for stage in (asleep, awake)] == pytest.approx([0.5, 0.5], abs=0.07)
+    slow, alpha = (np.divide(*(band_power(one, 250, *band) for one in asleep)) for band in ((0.5, 4), (9, 12)))
+    assert slow == pytest.approx(1 / 4, rel=0.1)
+    assert ((alpha > 1 / 16) & (alpha < 1 / 8)).all()
+    assert peak_hz(awake[0]) == pytest.approx(18.6, abs=0.5)
+
+
 def test_the_anaesthetised_spectrum_lies_within_that_of_real_patients(data):
     import edfio
 
