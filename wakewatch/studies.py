@@ -52,7 +52,7 @@ def compare(
         cases: Session folders, folders of them, or results. A dict gives each its name.
         periods: By name, a start and an end in seconds from the mark. Each later one is compared with the first.
         align: Align on each case's first mark with this whole text, whatever the letter case.
-        align_event: Or on its last "emergence" or "shift" event.
+        align_event: Or on its last "emergence" or "shift" event, or on its first "going-under".
         times: Or on the times of waking in this table, as `wakewatch evaluate` reads it.
         columns: The columns of the trends to compare; by default all.
         out: A folder for the tables, the figures and a page. By default nothing is written.

@@ -19,7 +19,9 @@ def compare(
         Option(metavar="NAME=START,END", help="In seconds from the mark; repeat it. The first is the baseline."),
     ],
     align: Annotated[str | None, Option(metavar="TEXT", help="Align on each case's first mark with this text.")] = None,
-    align_event: Annotated[str | None, Option(metavar="emergence|shift", help="Or on the last such event.")] = None,
+    align_event: Annotated[
+        str | None, Option(metavar="EVENT", help="Or on the last emergence or shift, or the first going-under.")
+    ] = None,
     times: Annotated[Path | None, Option("--times", metavar="TABLE", help="Or on these times: case,awake_s.")] = None,
     columns: Annotated[str | None, Option(metavar="A,B", help="The columns of the trends; by default all.")] = None,
     overwrite: Overwrite = False,

@@ -10,8 +10,9 @@ import pytest
 from scipy import stats
 
 import wakewatch
-from dsp.frames import Event
+from dsp.frames import Column, Event
 from monitor.files.folder.reader import append_notes
+from tests.support.folders import plant_session
 from tests.support.running import invoke
 
 PERIODS = ("--period", "before=-30,0", "--period", "after=10,40")
@@ -109,6 +110,41 @@ def test_the_last_event_or_a_corrected_mark_is_the_moment(sessions):
         assert wakewatch.compare(sessions / "p0", periods={"a": (0, 9)}, **way).aligned.time_s[0] == first_s
 
 
+def plant_states(folder, states):
+    trends = {Column("lz"): np.arange(1.0, 101), Column("good_channels"): np.ones(100)}
+    events = [Event(3, "marker", "awake"), Event(4, "marker", "anaesthetised")]
+    return plant_session(folder, trends, events + [Event(time_s, "state", text) for time_s, text in states.items()])
+
+
+@pytest.mark.parametrize(
+    "states",
+    [
+        {10: "awake", 40: "anaesthetised", 60: "awake", 80: "anaesthetised"},
+        {10: "awake", 20: "no reliable signal", 40: "anaesthetised"},
+        {10: "anaesthetised", 20: "emerging", 40: "suppressed", 50: "anaesthetised"},
+        {10: "awake", 20: "a state of the user's own", 40: "anaesthetised"},
+    ],
+)
+def test_going_under_is_the_first_move_from_an_awake_state_to_an_asleep_one(tmp_path, states):
+    found = wakewatch.compare(plant_states(tmp_path / "p", states), align_event="going-under", periods={"a": (0, 9)})
+    assert found.aligned.query("time_s == 0").lz.item() == 40
+
+
+def test_a_case_that_never_goes_under_is_left_out_by_name(tmp_path):
+    cases = {
+        "induced": {10: "awake", 40: "anaesthetised"},
+        "asleep": {10: "no reliable signal", 20: "anaesthetised", 30: "suppressed"},
+        "waking": {10: "anaesthetised", 40: "awake", 60: "no reliable signal"},
+        "stateless": {},
+    }
+    folders = [plant_states(tmp_path / name, states) for name, states in cases.items()]
+    result = invoke("compare", *folders, "--align-event", "going-under", *PERIODS, "--out", tmp_path / "out")
+    assert (result.exit_code, "1 of 4 cases compared" in result.stdout) == (0, True), result.stderr
+    for name in ("asleep", "waking", "stateless"):
+        assert f"{name} is left out, as it has no move from awake to anaesthetised" in result.stderr
+    assert "1 case around going under" in (tmp_path / "out/comparison.html").read_text("utf-8")
+
+
 def test_cases_are_left_out_and_flagged_by_name(sessions, tmp_path):
     append_notes(sessions / "p0", [Event(40, "mark_removed", "Responds"), Event(60, "mark_removed", "responds")])
     append_notes(sessions / "p1", [Event(6, "mark_added", "responds")])
@@ -148,7 +184,7 @@ def test_text_stays_text_in_every_table_figure_and_page(sessions, tmp_path):
     [
         (PERIODS, "Give one of --align"),
         (("--align", "a", "--align-event", "shift", *PERIODS), "Give one of --align"),
-        (("--align-event", "gap", *PERIODS), "emergence or shift"),
+        (("--align-event", "gap", *PERIODS), "going-under, emergence or shift"),
         (("--align", "respond", *PERIODS), "No case can take part"),
         (("--align", "responds", "--period", "a=5"), "--period a=5"),
         (("--align", "responds", "--period", "a=5,nan"), "a later end"),
