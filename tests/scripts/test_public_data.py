@@ -1,6 +1,7 @@
 """Finding and reading the public recordings, and the times of waking that follow from BIS."""
 
 import shutil
+from dataclasses import replace
 
 import h5py
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.io import savemat
 
 from dsp.errors import InputError
 from monitor.study.evaluation.reference import Episode, Index
-from monitor.study.evaluation.tables import read_times
+from monitor.study.evaluation.times import read_times
 from scripts.public_data.cases import load_case, load_cases
 from scripts.public_data.folder import CASE_NUMBERS, DataFolder, Part
 from scripts.public_data.waking import episode_of, wakes_in_part
@@ -51,7 +52,8 @@ def test_the_published_and_the_converted_form_are_the_same_to_the_bit(data, tmp_
 
 
 def test_the_derived_times_are_those_of_the_converted_sets_table(data):
-    stated = read_times(data / "anaesthesia/emergence.csv", [])
+    table = read_times(data / "anaesthesia/emergence.csv", [])
+    stated = {case: (replace(episode, is_asleep_known=True),) for case, (episode,) in table.items()}
     cases = load_cases(DataFolder(str(data)))
     assert {str(number): case.reference.episodes for number, case in zip(CASE_NUMBERS, cases, strict=True)} == stated
 

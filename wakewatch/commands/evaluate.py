@@ -11,25 +11,37 @@ from dsp.errors import InputError
 from wakewatch.commands import flags as options
 from wakewatch.terminal.console import progress_bar, say, warn
 
+Folders = Annotated[list[Path], Argument(metavar="DIR...", help="Session folders, or a folder of them.")]
+Times = Annotated[Path | None, Option("--times", metavar="TABLE", help="When each case woke: case,awake_s.")]
+Marker = Annotated[
+    str | None, Option("--marker", metavar="TEXT", help="Or each case woke at its first mark with this text.")
+]
+Spans = Annotated[
+    Path | None,
+    Option(
+        "--spans", metavar="TABLE", help="Or when each case responded: case,start_s,end_s, and responsive or moaas."
+    ),
+]
+Index = Annotated[
+    list[Path] | None,
+    Option(
+        "--index",
+        metavar="TABLE|DIR|SIGNAL",
+        help="An index such as BIS: a table of time_s,bis for each case, or a name in signals.csv.",
+    ),
+]
+
 
 def _rule(name: str, metavar: str, about: str) -> Any:
     return Option(name, metavar=metavar, help=about, rich_help_panel="Rules")
 
 
 def evaluate(
-    folders: Annotated[list[Path], Argument(metavar="DIR...", help="Session folders, or a folder of them.")],
-    times: Annotated[Path | None, Option("--times", metavar="TABLE", help="When each case woke: case,awake_s.")] = None,
-    marker: Annotated[
-        str | None, Option(metavar="TEXT", help="Or each case woke at its first mark with this text.")
-    ] = None,
-    index: Annotated[
-        list[Path] | None,
-        Option(
-            "--index",
-            metavar="TABLE|DIR|SIGNAL",
-            help="An index such as BIS: a table of time_s,bis for each case, or a name in signals.csv.",
-        ),
-    ] = None,
+    folders: Folders,
+    times: Times = None,
+    marker: Marker = None,
+    spans: Spans = None,
+    index: Index = None,
     out: Annotated[Path | None, Option("--out", metavar="DIR", help="Save JSON, CSV and a plot of each case.")] = None,
     overwrite: options.Overwrite = False,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
@@ -40,13 +52,7 @@ def evaluate(
     aroused: Annotated[float, _rule("--aroused", "INDEX", "An alert near this or more is not false.")] = 65,
     awake: Annotated[float, _rule("--awake", "INDEX", "Awake at or above this.")] = 80,
 ) -> None:
-    """Score sessions against your times of waking, a reference index, or both."""
-    if times is None and marker is None and not index:
-        raise InputError(
-            "There is nothing to score against. Give --times TABLE or --marker TEXT, --index TABLE, or both."
-        )
-    if times is not None and marker is not None:
-        raise InputError("--times and --marker both say when each case woke. Give one of them.")
+    """Score sessions against your observations of waking, a reference index, or both."""
     if not (0 <= before < math.inf and 0 <= after < math.inf):
         raise InputError(f"--before {before:g} and --after {after:g} make no window. Give seconds, 0 or more.")
     if not -math.inf < asleep < aroused <= awake < math.inf:
@@ -58,11 +64,11 @@ def evaluate(
     from monitor.study.evaluation.tables import ReferenceTables
 
     rules = Rules(before_s=before, after_s=after, asleep_index=asleep, aroused_index=aroused, awake_index=awake)
+    tables = ReferenceTables(times, index or (), marker, spans)
     sessions = find_sessions(folders)
     for name in (JSON_NAME, CSV_NAME, *(f"{session}.png" for session in sessions)):
         if out is not None and (out / name).exists() and not overwrite:
             raise InputError(f"{out} already holds {name}. Give another folder to --out, or add --overwrite.")
-    tables = ReferenceTables(times, index or (), marker)
     with progress_bar("Scoring", len(sessions)) as progress:
         evaluation = Evaluation(sessions, tables, rules, column, progress)
     for warning in tables.warnings():

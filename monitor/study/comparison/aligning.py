@@ -8,7 +8,8 @@ import pandas as pd
 from dsp.errors import InputError
 from dsp.frames import ASLEEP_STATES, AWAKE_STATES, EventKind
 from monitor.session.marks import says
-from monitor.study.evaluation.tables import find_case, read_times
+from monitor.study.evaluation.matching import find_case
+from monitor.study.evaluation.times import read_times
 from monitor.study.result import Result
 
 _EVENTS = {EventKind.EMERGENCE.value: "emergence alert", EventKind.SHIFT.value: "frequency shift"}

@@ -1,5 +1,6 @@
 """The reference: what is known of a patient apart from our EEG, and the rules by which it judges an alert."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,12 +44,36 @@ class Waking:
 
 @dataclass(frozen=True)
 class Episode:
-    """One stretch of anaesthesia, as a table of times describes it."""
+    """One stretch of anaesthesia, as a table of times or of spans describes it."""
 
     asleep_s: float = 0.0
     first_sign_s: float = np.inf
     awake_s: float | None = None
     """None where the patient did not wake, or only in part."""
+    is_asleep_known: bool = True
+    """False where `asleep_s` is 0 only because no time was given, so the recording may well start awake."""
+
+
+@dataclass(frozen=True)
+class Span:
+    """A stretch of time in which the patient did or did not respond. It includes its start, but not its end."""
+
+    start_s: float
+    end_s: float
+    is_responsive: bool
+
+
+def _episodes_in(spans: Sequence[Span]) -> Iterator[Episode]:
+    """Yield an episode for each run of unresponsive spans. It ends in a waking if a responsive span follows."""
+    run: list[Span] = []
+    for span in spans:
+        if not span.is_responsive:
+            run.append(span)
+        elif run:
+            yield Episode(run[0].start_s, run[-1].end_s, span.start_s)
+            run = []
+    if run:
+        yield Episode(run[0].start_s)
 
 
 @dataclass(frozen=True)
@@ -67,13 +92,19 @@ class Index:
 
 @dataclass(frozen=True)
 class Reference:
-    """One patient's times of waking, index, or both.
+    """One patient's times of waking or spans of responsiveness, index, or both.
 
-    The episodes decide the hits. The index, where there is one, decides everything else; otherwise they do.
+    The episodes decide the hits. Everything else is decided by the index, else by the spans, else by the episodes.
     """
 
     episodes: tuple[Episode, ...] = ()
+    """By default those that the spans imply."""
     index: Index | None = None
+    spans: tuple[Span, ...] = ()
+    """In order of time."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "episodes", self.episodes or tuple(_episodes_in(self.spans)))
 
     @property
     def wakings(self) -> list[Waking]:
@@ -83,6 +114,8 @@ class Reference:
         """Return which of these times count as anaesthetised."""
         if self.index is not None:
             return self.index.at(time_s) <= rules.asleep_index
+        if self.spans:
+            return self._in_spans(time_s, is_responsive=False) & ~self._near_waking(time_s, rules)
         asleep = np.zeros(len(time_s), bool)
         for episode in self.episodes:
             asleep |= (time_s >= episode.asleep_s) & (time_s < episode.first_sign_s - rules.before_s)
@@ -92,6 +125,8 @@ class Reference:
         """Return which of these times count as awake."""
         if self.index is not None:
             return self.index.at(time_s) >= rules.awake_index
+        if self.spans:
+            return self._in_spans(time_s, is_responsive=True)
         awake = np.zeros(len(time_s), bool)
         last_s = max((e.first_sign_s if e.awake_s is None else e.awake_s for e in self.episodes), default=0)
         for waking in self.wakings:
@@ -114,13 +149,7 @@ class Reference:
         Near a waking, the EEG may rightly lead an index.
         """
         asleep = self.asleep(time_s, rules)
-        if self.index is not None:
-            for episode in self.episodes:
-                if np.isfinite(episode.first_sign_s):
-                    awake_s = np.inf if episode.awake_s is None else episode.awake_s
-                    start_s, end_s = Waking(episode.first_sign_s, awake_s).window_s(rules)
-                    asleep &= (time_s < start_s) | (time_s > end_s)
-        return asleep
+        return asleep if self.index is None else asleep & ~self._near_waking(time_s, rules)
 
     def is_false(self, alert_s: float, rules: Rules) -> bool:
         """Return True if the alert is false: the index shows no arousal near it, or the times show anaesthesia."""
@@ -129,3 +158,21 @@ class Reference:
         offset_s = self.index.time_s - alert_s
         near = (offset_s >= -rules.index_lookback_s) & (offset_s <= rules.before_s)
         return not np.any(self.index.values[near] >= rules.aroused_index)
+
+    def _in_spans(self, time_s: Floats, is_responsive: bool) -> Mask:
+        """Return which times lie in a span with this response."""
+        inside = np.zeros(len(time_s), bool)
+        for span in self.spans:
+            if span.is_responsive == is_responsive:
+                inside |= (time_s >= span.start_s) & (time_s < span.end_s)
+        return inside
+
+    def _near_waking(self, time_s: Floats, rules: Rules) -> Mask:
+        """Return which times lie in a hit window. That of a partial waking runs to the end."""
+        near = np.zeros(len(time_s), bool)
+        for episode in self.episodes:
+            if np.isfinite(episode.first_sign_s):
+                awake_s = np.inf if episode.awake_s is None else episode.awake_s
+                start_s, end_s = Waking(episode.first_sign_s, awake_s).window_s(rules)
+                near |= (time_s >= start_s) & (time_s <= end_s)
+        return near

@@ -152,6 +152,8 @@ def _score_session(name: str, history: History, reference: Reference, rules: Rul
     for waking in reference.wakings:
         if waking.first_sign_s - rules.before_s > history.duration_s:
             raise InputError(f"The waking at {waking.awake_s:g} s lies far past the end of {remedy}")
+    if reference.spans and reference.spans[0].start_s > history.duration_s:
+        raise InputError(f"The first span, at {reference.spans[0].start_s:g} s, starts past the end of {remedy}")
     if reference.index is not None and not np.isfinite(reference.index.at(trends.time_s)).any():
         raise InputError(f"The index has no reading within {remedy}")
     alerts_s = [event.time_s for event in history.events_of(EventKind.EMERGENCE)]

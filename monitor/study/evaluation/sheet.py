@@ -18,6 +18,9 @@ from monitor.files.readers.tables.layout import Layout, is_blank, is_comment, sp
 from monitor.files.readers.tables.lines import as_text, read_lines
 from monitor.files.readers.tables.notation import find_notations
 
+YES_OR_NO = dict.fromkeys(("yes", "y", "true", "1"), "yes") | dict.fromkeys(("no", "n", "false", "0"), "no")
+"""The ways in which people write an answer, in lower case."""
+
 _MAX_CHARACTERS = 64 * 2**20
 _MAX_HEADER_LINES = 50
 _HEADING_WEIGHTS = {";": 1, "\t": 1, "|": 1, ",": 1, " ": 0.01, "": 0.5}

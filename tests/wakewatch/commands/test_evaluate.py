@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -69,6 +70,21 @@ def test_one_session_needs_only_a_time(study, tmp_path):
     assert (case["silent_wakings_s"], case["index_error"]) == ([900], None)
 
 
+@pytest.mark.parametrize(("with_index", "asleep_s", "index_error"), [(False, 1399, None), (True, 1800, 4)])
+def test_spans_score_sessions_alone_or_with_an_index(study, tmp_path, with_index, asleep_s, index_error):
+    rows = "".join(f"{case},0,11,5\n{case},101,1800,1\n{case},1801,2101,4\n" for case in (1, 2))
+    (tmp_path / "spans.csv").write_text("case,start_s,end_s,moaas\n" + rows)
+    for path in study.glob("*_bis.csv"):
+        shutil.copy(path, tmp_path)
+    flags = ("--spans", tmp_path / "spans.csv", *(("--index", tmp_path) if with_index else ()))
+    result = invoke("evaluate", study / "runs", *flags, "--json", "--out", tmp_path / "out")
+    assert (result.exit_code, result.stderr) == (0, "")
+    first, second = json.loads(result.stdout)["cases"]
+    assert (first["leads_s"], first["false_alerts_s"], second["hits"], second["false_alerts_s"]) == ([60], [], 0, [600])
+    assert (first["asleep_h"], first["index_error"]) == (pytest.approx(asleep_s / 3600), index_error)
+    assert first["awake_shown_awake"] == pytest.approx(270 / (300 if with_index else 310))
+
+
 @pytest.mark.parametrize(("frie_hz", "shifts"), [(None, None), (np.nan, None), (10, 0)])
 def test_shifts_are_unknown_and_not_zero_where_frie_did_not_run(tmp_path, frie_hz, shifts):
     frie = {} if frie_hz is None else {Column("frie_hz"): np.full(2100, frie_hz)}
@@ -92,6 +108,10 @@ def test_shifts_are_unknown_and_not_zero_where_frie_did_not_run(tmp_path, frie_h
         (("--times",), "case,awake_s\nAnna,5\n", "No session has a reference"),
         (("--times",), "awake_s\n5\n", "Add a column `case`"),
         (("--times",), "case,awake_s\n1,14:35:00\n", "far past the end"),
+        (("--times", "a.csv", "--spans", "b.csv"), "", "--times and --spans each say"),
+        (("--marker", "woke", "--spans", "b.csv"), "", "--marker and --spans each say"),
+        (("--spans",), "start_s,end_s,moaas\n0,60,1\n", "Add a column `case`"),
+        (("--spans",), "case,start_s,end_s,moaas\n1,14:35:00,15:00:00,1\n", "starts past the end"),
         (("--index",), "case,time,bis\n1,1700000000,40\n", "no reading within"),
     ],
 )

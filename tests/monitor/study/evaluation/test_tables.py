@@ -6,17 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp.errors import InputError
+from dsp.frames import Event
+from monitor.study.evaluation.matching import find_case
 from monitor.study.evaluation.reference import Episode, Waking
-from monitor.study.evaluation.tables import find_case, load_references, read_index, read_times
-
-
-@pytest.fixture
-def table(tmp_path):
-    def write(content, name="table.csv"):
-        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return tmp_path / name
-
-    return write
+from monitor.study.evaluation.tables import ReferenceTables, load_references, read_index
+from monitor.study.evaluation.times import read_times
 
 
 @pytest.mark.parametrize(
@@ -32,7 +26,15 @@ def table(tmp_path):
     ],
 )
 def test_times_read_the_same_however_they_were_saved(table, content):
-    assert read_times(table(content), []) == {"René": (Episode(0, 3630, 3630),)}
+    assert read_times(table(content), []) == {"René": (Episode(0, 3630, 3630, is_asleep_known=False),)}
+
+
+def test_an_episode_tells_whether_its_start_was_given_or_assumed(table):
+    rows = "case,asleep_s,awake_s,emergence\na,0,900,\na,,1800,\nb,,900,\nc,,,no\nd,60,,no\n"
+    known = {case: [one.is_asleep_known for one in episodes] for case, episodes in read_times(table(rows), []).items()}
+    assert known == {"a": [True, True], "b": [False], "c": [False], "d": [True]}
+    marked = ReferenceTables(None, (), "woke").take(["a"], alone=True, marks=[Event(900, "marker", "woke")])
+    assert marked.episodes == (Episode(0, 900, 900, is_asleep_known=False),)
 
 
 @pytest.mark.parametrize(
