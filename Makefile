@@ -19,7 +19,7 @@ lint: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/mypy scripts/validate.py scripts/fit_emergence.py
+	$(BIN)/mypy scripts/validate.py scripts/prepare_cases.py
 
 bench: .venv/installed-dev qt-libraries
 	$(BIN)/python -m benchmarks.speed
@@ -32,8 +32,11 @@ validate: .venv/installed-dev
 pages: .venv/installed-dev
 	$(BIN)/python -m scripts.validate --write $(DATA_FLAG) $(ARGS)
 
+fit: FIT = $(BIN)/wakewatch fit build/cases/sessions --times build/cases/times.csv --index build/cases/bis --fresh --overwrite
 fit: .venv/installed-dev
-	$(BIN)/python -m scripts.fit_emergence $(DATA_FLAG)
+	$(BIN)/python -m scripts.prepare_cases $(DATA_FLAG) build/cases
+	$(FIT) --out dsp/emergence/weights/standard.json
+	$(FIT) --out dsp/emergence/weights/no_emg.json --no-emg
 
 docs: .venv/installed
 	$(BIN)/python -m pip install --quiet -e '.[docs]'

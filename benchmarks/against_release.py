@@ -25,7 +25,7 @@ from stream_sim.parts import TimedChunk
 from stream_sim.scenarios import make_scenario
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "00c4a6b"
+RELEASE = "c128802"
 
 
 class Case(NamedTuple):

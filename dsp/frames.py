@@ -67,6 +67,8 @@ class State(StrEnum):
 
 ASLEEP_STATES = (State.ANAESTHETISED, State.SUPPRESSED)
 AWAKE_STATES = (State.EMERGING, State.AWAKE)
+CAUSE_PREFIX = "No reliable signal: "
+"""Begins the warning that names the cause of that state, and its remedy."""
 
 
 class EventKind(StrEnum):

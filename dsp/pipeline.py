@@ -10,8 +10,8 @@ from pydantic import field_validator
 from dsp.arrays import Floats, Ints, Mask, kernel
 from dsp.columns import GOOD_CHANNELS, QUALITY
 from dsp.emergence.measure import EVIDENCE_KEY
+from dsp.emergence.model import Evidence
 from dsp.emergence.settings import EmergenceSettings
-from dsp.emergence.states import Evidence
 from dsp.emergence.tracker import StateTracker
 from dsp.errors import InputError
 from dsp.frames import Column, EventKind, Frame

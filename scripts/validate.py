@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from dsp.errors import InputError
 from scripts.emergence_study import checks, operations
-from scripts.pages.check import CASES_PICTURE, SHIFT_PICTURE, STATES_PICTURE, Comparison, Computed
+from scripts.pages.check import CALIBRATION_PICTURE, CASES_PICTURE, SHIFT_PICTURE, STATES_PICTURE, Comparison, Computed
 from scripts.papers_study import model, plots, rest, surgery
 from scripts.public_data.cases import load_cases
 from scripts.public_data.folder import REMEDY, DataFolder, Part, add_data_flag
@@ -68,14 +68,14 @@ def compute(data: DataFolder, parts: Collection[Part]) -> Computed:
         figures[Part.REST] = rest.figures(opened, closed)
     if Part.SIMULATOR in parts:
         print("Analysing the model", flush=True)
-        figures[Part.SIMULATOR] = model.figures() | checks.simulator_figures()
+        figures[Part.SIMULATOR] = model.figures()
     if cases:
         print("Analysing the operations with the papers' measures", flush=True)
         analysed = [surgery.analyse(case) for case in cases]
         pictures[STATES_PICTURE] = plots.states(analysed)
         if Part.REST in parts:
             pictures[SHIFT_PICTURE] = plots.shift_and_coupling(analysed, closed)
-        validation, pictures[CASES_PICTURE] = operations.figures_and_picture(cases)
+        validation, pictures[CASES_PICTURE], pictures[CALIBRATION_PICTURE] = operations.figures_and_pictures(cases)
         figures[Part.ANAESTHESIA] = surgery.figures(analysed) | validation
     return Computed(figures, pictures)
 

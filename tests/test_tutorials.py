@@ -20,7 +20,7 @@ def commands_of(page):
     return [shlex.split(line.removeprefix("wakewatch ")) for block in blocks for line in block.splitlines()]
 
 
-def test_a_first_case_alerts_near_five_minutes_and_can_be_looked_back_on(tmp_path):
+def test_a_first_case_alerts_before_six_minutes_and_can_be_looked_back_on(tmp_path):
     demo, simulate, streams, watch, report, review = commands_of("first-case.md")
     assert run(*demo, "--duration", 5, cwd=tmp_path).returncode == 0
     with process(*COMMAND, *simulate):
@@ -30,7 +30,7 @@ def test_a_first_case_alerts_near_five_minutes_and_can_be_looked_back_on(tmp_pat
             assert done.returncode == 0, done.stderr
     case = wakewatch.load(tmp_path / "practice")
     assert len(case.trends) == 9 * 60
-    assert case.events.query("kind == 'emergence'")["time_s"].tolist() == [pytest.approx(5 * 60, abs=40)]
+    assert case.events.query("kind == 'emergence'")["time_s"].tolist() == [pytest.approx(5.5 * 60, abs=30)]
     assert all((tmp_path / "practice" / name).is_file() for name in ("report.html", "raw.xdf", "trends.csv"))
 
 
@@ -43,3 +43,14 @@ def test_six_recordings_give_the_stated_contrast(tmp_path, monkeypatch):
     assert rise[["n", "p", "p_adjusted"]].tolist() == pytest.approx([6, 2 / 64, 4 / 64])
     assert round(rise["median_difference"]) == 9
     assert Path("results/trends.svg").is_file()
+
+
+def test_three_recordings_and_a_spreadsheet_give_a_model_that_the_report_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (table,) = re.findall(r"```csv\n(.*?)```", (TUTORIALS / "own-model.md").read_text("utf-8"), re.DOTALL)
+    Path("times.csv").write_text(table, "utf-8")
+    for arguments in commands_of("own-model.md"):
+        done = invoke(*arguments)
+        assert done.exit_code == 0, done.stderr
+    assert wakewatch.load("new").summary["alerts_s"] == [pytest.approx(420, abs=60)]
+    assert "own model, lab.json" in Path("new/report.html").read_text("utf-8")

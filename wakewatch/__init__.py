@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from wakewatch.api import Analyzer as Analyzer
     from wakewatch.api import analyze as analyze
     from wakewatch.studies import compare as compare
+    from wakewatch.studies import fit as fit
     from wakewatch.studies import load as load
 
 # Loaded when first used, so that the command line starts without NumPy.
@@ -32,6 +33,7 @@ _HOMES = {
     "Analyzer": "wakewatch.api",
     "load": "wakewatch.studies",
     "compare": "wakewatch.studies",
+    "fit": "wakewatch.studies",
     "Result": "monitor.study.result",
     "Frame": "dsp.frames",
     "Event": "dsp.frames",

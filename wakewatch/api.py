@@ -39,6 +39,7 @@ class Options(TypedDict, total=False):
     measures: str | Sequence[str] | None
     reject: bool | None
     no_emg: bool | None
+    model: Path | str | None
     per_channel: bool | None
     baseline: tuple[float, float] | None
     config: Path | str | Mapping[str, Any] | None
@@ -73,6 +74,7 @@ def analyze(
         measures: The names of the measures to run; by default all. The alert needs "emergence".
         reject: False marks artefacts, but computes through them.
         no_emg: Take the score, the depth index and the state from below 30 Hz only, for paralysed patients.
+        model: A file from `fit`, by which the state is judged in place of the shipped model.
         per_channel: Also keep each channel's values.
         baseline: The start and end, in seconds, of the stretch that change is measured from.
         config: A TOML file of settings, or its tables as a dict. The other keywords win over it.

@@ -14,6 +14,7 @@ from typer.core import TyperCommand
 from monitor.version import __version__
 from wakewatch.commands.comparing import compare
 from wakewatch.commands.evaluate import evaluate
+from wakewatch.commands.fitting import fit
 from wakewatch.commands.flags import expand_flag_groups
 from wakewatch.commands.inspecting import inspect
 from wakewatch.commands.listing import config, measures, streams
@@ -67,6 +68,7 @@ COMMANDS = (
     report,
     export,
     evaluate,
+    fit,
     compare,
     ward,
     config,

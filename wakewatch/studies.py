@@ -1,4 +1,4 @@
-"""The Python API for stored cases: load one, and compare many."""
+"""The Python API for stored cases: load one, compare many, and fit a model to them."""
 
 import os
 from collections import Counter
@@ -10,6 +10,8 @@ from monitor.files.folder.place import find_sessions
 from monitor.session.settings.model import parse_names
 from monitor.study.comparison.aligning import Alignment
 from monitor.study.comparison.study import Comparison, Study, check_periods, compare_cases
+from monitor.study.evaluation.tables import ReferenceTables
+from monitor.study.fitting.study import Fit, fit_cases
 from monitor.study.result import Result, load_result
 
 _Path = str | os.PathLike[str]
@@ -72,6 +74,59 @@ def compare(
     """
     paths = (None if path is None else Path(path) for path in (times, out))
     return run_study(cases, periods, align, align_event, next(paths), columns, next(paths), overwrite).tables
+
+
+def fit(
+    cases: _Path | Iterable[_Path],
+    *,
+    out: _Path,
+    times: _Path | None = None,
+    marker: str | None = None,
+    spans: _Path | None = None,
+    index: _Path | Iterable[_Path] | None = None,
+    no_emg: bool = False,
+    fresh: bool = False,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+) -> Fit:
+    """Fit a model of the state to your own patients, and write it to a file. Bad input raises `InputError`.
+
+    The result has the figures on patients who were left out, as `fitted` and `shipped`; `is_better`, which compares
+    the two; and `warnings`, which name each case that was not used.
+
+    Args:
+        cases: Session folders, or folders of them. Each needs its recording.
+        out: The model's file, to give to `model=`.
+        times: A table of when each patient fell asleep and woke.
+        marker: Or the text of the mark at which each woke.
+        spans: Or a table of the spans in which each did and did not respond.
+        index: Tables of an index such as BIS, a folder of them, or a signal's name. Only this refits `depth_index`.
+        no_emg: Fit a model that sees nothing above 30 Hz.
+        fresh: Start from nothing, and not from the shipped model.
+        overwrite: Replace a file that is already at `out`.
+        jobs: Read this many cases at once.
+        scheduler: Read them on the Dask cluster at this address.
+
+    >>> import wakewatch
+    >>> wakewatch.fit("nowhere", marker="awake", out="model.json")
+    Traceback (most recent call last):
+    dsp.errors.InputError: nowhere holds no session. Give folders that `watch` or `analyze` wrote, or their parent.
+    """
+    times, spans = (None if path is None else Path(path) for path in (times, spans))
+    tables, folders = ReferenceTables(times, _paths(index or ()), marker, spans), find_sessions(_paths(cases))
+    return fit_cases(
+        folders, tables, Path(out), overwrite=overwrite, no_emg=no_emg, fresh=fresh, jobs=jobs, scheduler=scheduler
+    )
+
+
+def _paths(given: _Path | Iterable[_Path]) -> list[Path]:
+    paths = [given] if isinstance(given, str | os.PathLike) else list(given)
+    if not all(isinstance(path, str | os.PathLike) for path in paths):
+        raise InputError(
+            "A fit reads each case's recording, so it takes paths. Analyse with out=, and give that folder."
+        )
+    return [Path(path) for path in paths]
 
 
 def run_study(

@@ -1,174 +1,188 @@
-"""The emergence models' inputs, second by second: which channels count, their features, and the patient's baselines."""
+"""The model's inputs: levels over the last 30 s, less the noise floor, as ratios and against the patient's own past.
 
-import math
-from bisect import bisect_left, insort
-from collections import deque
-from statistics import median
-from typing import NamedTuple
+Quantiles over time keep blinks and bursts of interference out of the levels, and ratios keep the gain out.
+"""
 
 import numpy as np
 
-from dsp.arrays import Floats, Ints, Mask, kernel
-from dsp.emergence.spectra import BROAD, WITH_MUSCLE, WITHOUT_MUSCLE, LowPassFilter, Spectrometer, WideFilter
-from dsp.emergence.window import Window, WindowFeatures
-from dsp.frames import Artefact
-from dsp.labels import is_frontal
-from dsp.measure import Setup
-from dsp.signal.block import Block
+from dsp.arrays import Floats, Mask
+from dsp.emergence import spectra
+from dsp.emergence.spectra import Spectrometer, quantiles
 
-MIN_WINDOW_S = 6
-"""The usable seconds that a window needs, and the wait after a gap."""
-_STALE_S = 10
-"""A channel with no usable second for this long no longer counts."""
-_MIN_TO_DECIDE_S = 10
-"""With fewer usable seconds the quantiles are shown, but are too unsteady to move the state."""
-_BASELINE_S, _BASELINE_STEP_S, _BASELINE_LAG_S = 1200, 5, 20
-"""A baseline spans far more than a waking, is sampled sparsely as its values overlap, and leaves out a rise's start."""
-_NO_EEG = int(Artefact.MISSING | Artefact.FLAT | Artefact.LOOSE | Artefact.AMPLITUDE | Artefact.NOISY)
-_NOISY = int(Artefact.NOISY)
-_CANCELLED_UV2 = 1e-3
-"""Under any amplifier's noise: the reference has cancelled the channel."""
-_SUPPRESSED_UV2, _LOW_VOLTAGE_UV2, _FALLEN_UV2 = 1.0, 2.0, 3.0
-"""No awake EEG is under the first power. The others are about what stays within the ±5 µV of `suppression_pct`."""
-_FALL_RATIO = 30.0
-"""Up to `_FALLEN_UV2`, a second is also of low voltage if its power is this many times less than the usual one."""
-_MIN_FRONTAL = 3
-"""Fewer frontal channels would largely cancel against their own mean."""
+FEATURES_OF_THE_PAST = (
+    "fast_ratio_rise",  # a rise is over the median of the last 20 min
+    "centroid_rise",
+    "rhythm_rise",
+    "fast_over_floor",  # the least of the last hour
+    "fast_under_peak",  # the most of the last hour
+)
+FEATURES = (
+    "fast_ratio",  # the newest fast activity over the rhythm of anaesthesia, which is alpha and beta
+    *FEATURES_OF_THE_PAST,
+    "slow_over_beta",
+    "theta_over_alpha",
+    "beta_over_alpha",
+    "high_beta_over_alpha",
+    "fast_spread",  # from second to second
+    "fast_crest",  # within a second: high for pulses, and low for muscle
+    "interference_share",
+    "eye_share",
+)
+"""A reading begins with these. They are NaN where there is too little signal."""
+N_FEATURES = len(FEATURES)
+EYE_SHARE = FEATURES.index("eye_share")
+LEVEL_DB, FAST_DB, NOISE_DB, LINE_HZ, IS_FRESH, IS_LOW = range(N_FEATURES, N_FEATURES + 6)
+"""The rest of a reading: the level at 4–28 Hz; that of the fast band; that again if it may be noise which covers the
+rhythm, else NaN; a line that could not be taken out, else NaN; whether the second adds to features that can be decided
+by; and whether it is of low voltage, or NaN if it holds no EEG."""
 
+WINDOW_S, _NEWEST_S = 30, 10
+"""Fast activity is also read from the newest seconds alone. That sets how soon an abrupt waking shows."""
+_MIN_S, _MIN_NEWEST_S, _MIN_TO_DECIDE_S = 6, 4, 10
+_SAMPLE_S = 5
+"""The past is sampled sparsely, as its windows overlap."""
+_HOUR, _BASELINE, _STEADY, _LAG = (seconds // _SAMPLE_S for seconds in (3600, 1200, 600, 20))
+"""In samples. A baseline spans far more than a waking, and leaves out the start of a rise."""
 
-class Reading(NamedTuple):
-    """The emergence models' inputs for one second."""
+_CANCELLED_DB, _SILENT_DB, _LOW_VOLTAGE_DB = -45.0, -18.0, -10.8
+"""At 4–28 Hz: under any amplifier's noise, under any waking EEG (0.6 µV), and as small as suppression (1.4 µV)."""
+_FALLEN_DB, _RISEN_DB = 13.0, 3.0
+"""A second so far under the usual level is quiet. With fast activity so far over its own, it is a waking instead."""
+_OVER_LEVEL_DB, _OVER_TOP_DB, _MAX_TOP_DB = 10.0, 12.0, 30.0
+"""Interference: a fast band so far over the usual level and over its own, or over this whatever came before."""
+_MIN_KEPT = 0.25
+"""Of a band's power, once the noise floor is taken out."""
+_STEADY_DB, _MIN_STEADY_S, _COVERING_DB = 2.5, 70, -11.0
+"""Noise keeps the fast band within so many dB for so long. It covers the rhythm once their ratio passes the third."""
+_MIN_STEP_DB, _OVER_CALM_STEP_DB, _OVER_BETA_DB, _BURST_DB = 20.0, 24.0, 35.0, 11.0
+"""An eye movement is a steep step that stands alone: over 10 µV, a calm step and the beta level. Slow waves are as
+large, but leave no calm steps, and a burst brings a rise of beta with it."""
 
-    features: WindowFeatures
-    """NaN where there is too little signal."""
-    baselines: tuple[float, float]
-    """Of the fast ratio and the centroid; NaN at first."""
-    fresh: bool
-    """Whether this second added to the features, and they rest on enough to decide by."""
-    judged: bool
-    """Whether this second held EEG whose size can be judged."""
-    suppressed: bool
-    low_voltage: bool
-    """Small enough for suppression, but some awake people's EEG is no larger."""
-
-
-class Baseline:
-    """The median of a value's recent past, less the newest 20 s."""
-
-    def __init__(self) -> None:
-        self._past: deque[float] = deque()  # limited by count: an outage erases nothing
-        self._settled: list[float] = []  # all but the newest of those, in order of size
-        self.value = math.nan
-
-    def update(self, time_s: int, value: float) -> float:
-        """Take a second's value, and return the baseline."""
-        if time_s % _BASELINE_STEP_S == 0 and math.isfinite(value):
-            self._past.append(value)
-            if len(self._past) > (n_newest := _BASELINE_LAG_S // _BASELINE_STEP_S):
-                insort(self._settled, self._past[-n_newest - 1])
-                if len(self._past) > _BASELINE_S // _BASELINE_STEP_S:
-                    del self._settled[bisect_left(self._settled, self._past.popleft())]
-                self.value = median(self._settled)
-        return self.value
+_CENTRES_HZ = np.array([5.0, 9, 16, 25, 34])
+_QUANTILES = {spectra.HIGH_BETA: 0.3, spectra.FAST: 0.3, spectra.CALM_STEP: 0.2}
+"""Of the window, for the readings where it is no median. Interference comes in bursts, and waking muscle is steady."""
+_ROWS = np.array([*range(spectra.N_READINGS), spectra.FAST, spectra.FAST, spectra.FAST])
+_SHARES = np.array([*(_QUANTILES.get(row, 0.5) for row in range(spectra.N_READINGS)), 0.15, 0.85, 0.25])
+_FAST_LOW, _FAST_HIGH, _FAST_NEWEST = range(spectra.N_READINGS, len(_ROWS))
+_SIZE, _TOP, _FAST, _RHYTHM, _CENTROID = range(5)
+"""The rows of the past."""
 
 
 class Features:
-    """Gives a `Reading` for each second.
+    """Gives a reading for each second of each stream. A second that is unusable leaves a hole, and nothing more."""
 
-    Channels are pooled by their median: the frontal ones where labels name any that work, else all. The weights were
-    fitted on a forehead, and at the back of the head a waking patient's alpha would pass for anaesthesia.
-    """
+    def __init__(self, bands: spectra.Bands, n_streams: int = 1) -> None:
+        self._spectrometer = Spectrometer(bands, n_streams)
+        self._window = np.full((n_streams, spectra.N_READINGS + 1, WINDOW_S), np.nan, np.float32)
+        """The readings of the usable seconds, and in the last row which seconds held interference."""
+        self._past = np.full((n_streams, _CENTROID + 1, _HOUR), np.nan, np.float32)
+        self._sample, self._usual = np.full((2, n_streams, _CENTROID + 1), np.nan, np.float32)
+        self._fast_range = np.full((n_streams, 4), np.nan, np.float32)
+        """The fast band's floor and peak in the last hour, and its low and high level in the last 10 min."""
+        self._seconds = 0
 
-    def __init__(self, setup: Setup, no_emg: bool) -> None:
-        n = setup.n_channels
-        self._filter = LowPassFilter(n) if no_emg else WideFilter(n)
-        self._spectrometer = Spectrometer(WITHOUT_MUSCLE if no_emg else WITH_MUSCLE)
-        self._window = Window(n)
-        self._frontal = np.array([is_frontal(label) for label in setup.channels])
-        self._ready_from_s, self._stale_from_s = np.zeros(n, np.int64), np.zeros(n, np.int64)
-        self._ratio_past, self._centroid_past, self._broad_past = Baseline(), Baseline(), Baseline()
-        self._time_s = 0
+    def forget(self, streams: Mask) -> None:
+        """Start these streams afresh."""
+        for memory in (self._window, self._past, self._sample, self._usual, self._fast_range):
+            memory[streams] = np.nan
 
-    def update(self, block: Block) -> Reading:
-        """Take the next second, and return its reading."""
-        time_s, artefacts = block.time_s, block.artefacts
-        if time_s > self._time_s + 1:  # the measures rest in a long gap
-            self._window = Window(len(artefacts))
-        self._time_s = time_s
-        signal = self._filter.apply(block)
-        if block.average_reference:
-            signal = self._referenced(signal)
-        powers = self._spectrometer.read(signal)
-        fallen_uv2 = min(_FALLEN_UV2, self._broad_past.value / _FALL_RATIO) if self._broad_past.value > 0 else 0.0
-        # Suppressed seconds are left out: the amplifier's own noise has the flat spectrum of a waking brain.
-        usable = powers[:, BROAD] > max(_SUPPRESSED_UV2, fallen_uv2)
-        counts = self._window.push(signal, powers, usable)
+    @np.errstate(invalid="ignore", divide="ignore")
+    def update(self, signal: Floats, is_connected: Mask | bool = True) -> Floats:
+        """Take the next second, as streams × channels × 250 samples. Return a row for each stream."""
+        second, _, line_hz = self._spectrometer.read(signal)
+        is_usable, is_low = self._admit(second)
+        held = np.isfinite(self._window[:, 0])
+        count, n_newest = held.sum(axis=1), held[:, -_NEWEST_S:].sum(axis=1)
+        rows = self._window[:, _ROWS]
+        rows[:, _FAST_NEWEST, :-_NEWEST_S] = np.nan
+        levels = quantiles(rows, _SHARES)
+        levels[(count < _MIN_S) | (n_newest == 0)] = np.nan
+        fast = levels[:, spectra.FAST]
+        newest = np.where(n_newest >= _MIN_NEWEST_S, levels[:, _FAST_NEWEST], fast)
 
-        pooled = _find_ready(signal, block.second.missing, counts, time_s, self._ready_from_s, self._stale_from_s)
-        fresh = _narrow_pool(pooled, artefacts, self._frontal, usable, counts)
-        features = self._window.features(pooled)
-        self._broad_past.update(time_s, features.broad_uv2)
-        baselines = (
-            self._ratio_past.update(time_s, features.fast_ratio_db),
-            self._centroid_past.update(time_s, features.centroid),
+        floor = np.fmin(self._fast_range[:, 0], fast)
+        measured = 10 ** (levels[:, : spectra.N_BANDS] / 10)
+        powers = np.maximum(measured - 10 ** (floor[:, None] / 10), _MIN_KEPT * measured)
+        rhythm = _rhythm_db(powers)
+        now = np.array([fast, rhythm, 10 * np.log2(powers @ _CENTRES_HZ / powers.sum(axis=1))]).T
+        self._remember(now)
+        now[:, 0] = newest
+        fast_rise, rhythm_rise, centroid_rise = np.where(np.isnan(usual := self._usual[:, _FAST:]), 0, now - usual).T
+        over_alpha = 10 * np.log10(powers / powers[:, spectra.ALPHA, None]).T
+
+        _, peak, low, high = self._fast_range.T
+        eye_share = self._count_eye_movements(levels) / count
+        is_steady = np.maximum(high, newest) - low < _STEADY_DB
+        may_be_noise = is_steady & (fast - _rhythm_db(measured) > _COVERING_DB) & (eye_share == 0)
+        reading = np.array(
+            [
+                newest - rhythm,
+                fast_rise - rhythm_rise,
+                centroid_rise,
+                rhythm_rise,
+                np.minimum(newest - floor, 10),
+                np.fmin(fast - peak, 0),
+                levels[:, spectra.SLOW] - 10 * np.log10(powers[:, spectra.BETA]),
+                over_alpha[spectra.THETA],
+                over_alpha[spectra.BETA],
+                over_alpha[spectra.HIGH_BETA],
+                np.log(levels[:, _FAST_HIGH] - levels[:, _FAST_LOW] + 0.3),
+                levels[:, spectra.CREST],
+                (self._window[:, -1] > 0).sum(axis=1) / WINDOW_S,
+                eye_share,
+                levels[:, spectra.SIZE],
+                fast,
+                np.where(may_be_noise, fast, np.nan),
+                line_hz,
+                is_usable & (count >= _MIN_TO_DECIDE_S) & is_connected,
+                np.where(is_connected, is_low, np.nan),
+            ],
+            np.float32,
+        ).T
+        reading[np.isnan(fast) | np.logical_not(is_connected), :N_FEATURES] = np.nan
+        return reading
+
+    def _admit(self, second: Floats) -> tuple[Mask, Floats]:
+        """Move the window on. Return whether the second is usable, and whether it is of low voltage."""
+        size, top, usual = second[:, spectra.SIZE], second[:, spectra.TOP], self._usual.T
+        has_interference = top > np.fmin(
+            np.maximum(usual[_SIZE] + _OVER_LEVEL_DB, usual[_TOP] + _OVER_TOP_DB), _MAX_TOP_DB
         )
-        is_connected, broad_uv2 = _judge_size(powers, artefacts)
-        return Reading(
-            features if is_connected else WindowFeatures(),
-            baselines,
-            fresh=fresh,
-            judged=not math.isnan(broad_uv2),
-            suppressed=broad_uv2 <= _SUPPRESSED_UV2,
-            low_voltage=broad_uv2 <= max(_LOW_VOLTAGE_UV2, fallen_uv2),
-        )
+        has_not_risen = ~(second[:, spectra.FAST] > usual[_FAST] + _RISEN_DB)
+        # Quiet seconds are left out: the amplifier's own noise has the flat spectrum of a waking brain.
+        is_quiet = (size < _SILENT_DB) | (has_not_risen & (size < usual[_SIZE] - _FALLEN_DB))
+        holds_eeg = (size > _CANCELLED_DB) & ~has_interference
+        is_usable = holds_eeg & ~is_quiet
+        is_small = has_not_risen & (size < _LOW_VOLTAGE_DB)
+        # Any lasting change becomes the usual, so that none is rejected for ever. Only suppression never does.
+        np.copyto(self._sample[:, _SIZE], np.where(is_quiet & is_small, usual[_SIZE], size), where=size > _CANCELLED_DB)
+        np.copyto(self._sample[:, _TOP], top, where=size > _CANCELLED_DB)
+        self._window[..., :-1] = self._window[..., 1:]
+        self._window[:, :-1, -1] = np.where(is_usable[:, None], second, np.nan)
+        self._window[:, -1, -1] = has_interference
+        return is_usable, np.where(holds_eeg, is_quiet | is_small, np.nan)
 
-    def _referenced(self, signal: Floats) -> Floats:
-        """Subtract the frontal channels' mean. The whole head's would bring the back's alpha to the front."""
-        seen = np.isfinite(signal[:, 0])
-        front = seen & self._frontal
-        reference = front if np.count_nonzero(front) >= _MIN_FRONTAL else seen
-        return signal - (signal[reference].mean(axis=0) if np.count_nonzero(reference) > 1 else np.nan)
+    def _remember(self, levels: Floats) -> None:
+        """Sample the past when that is due."""
+        self._seconds += 1
+        if self._seconds % _SAMPLE_S:
+            return
+        past, self._sample[:, _FAST:] = self._past, levels
+        past[..., :-1] = past[..., 1:]
+        past[..., -1], self._sample[:] = self._sample, np.nan
+        self._usual[:, :_FAST] = quantiles(past[:, :_FAST, -_BASELINE:], 0.5)
+        self._usual[:, _FAST:] = quantiles(past[:, _FAST:, -_BASELINE:-_LAG], 0.5)
+        self._fast_range[:, :2] = quantiles(past[:, _FAST], np.array([[0.03], [0.97]])).T
+        if self._seconds >= _MIN_STEADY_S:
+            self._fast_range[:, 2:] = quantiles(past[:, _FAST, -_STEADY:], np.array([[0.1], [0.75]])).T
 
-
-@kernel
-def _find_ready(
-    signal: Floats, missing: Mask, counts: Ints, time_s: int, ready_from_s: Ints, stale_from_s: Ints
-) -> Mask:
-    """Move each channel's two times on, and return the channels that are between them with enough usable seconds."""
-    ready = np.empty(len(signal), np.bool_)
-    for channel in range(len(signal)):
-        if missing[channel]:
-            ready_from_s[channel] = time_s + MIN_WINDOW_S
-        if np.isfinite(signal[channel, 0]):
-            stale_from_s[channel] = time_s + _STALE_S
-        ready[channel] = counts[channel] >= MIN_WINDOW_S and ready_from_s[channel] <= time_s < stale_from_s[channel]
-    return ready
-
-
-@kernel
-def _narrow_pool(pooled: Mask, artefacts: Ints, frontal: Mask, usable: Mask, counts: Ints) -> bool:
-    """Drop the outvoted channels, and all but the frontal ones if any is left. Return True if the rest are fresh."""
-    has_frontal = fresh = False
-    for channel in range(len(pooled)):
-        pooled[channel] &= artefacts[channel] & _NOISY == 0
-        has_frontal |= pooled[channel] and frontal[channel]
-    for channel in range(len(pooled)):
-        pooled[channel] &= frontal[channel] or not has_frontal
-        fresh |= pooled[channel] and usable[channel] and counts[channel] >= _MIN_TO_DECIDE_S
-    return fresh
+    def _count_eye_movements(self, levels: Floats) -> Floats:
+        """Count the window's seconds that hold a blink or a quick eye movement."""
+        beta, calm_step = levels[:, spectra.BETA, None], levels[:, spectra.CALM_STEP, None]
+        least = np.maximum(np.maximum(calm_step + _OVER_CALM_STEP_DB, beta + _OVER_BETA_DB), _MIN_STEP_DB)
+        is_eye = (self._window[:, spectra.LARGEST_STEP] > least) & (self._window[:, spectra.BURST] < beta + _BURST_DB)
+        return np.asarray(is_eye.sum(axis=1))
 
 
-@kernel
-def _judge_size(powers: Floats, artefacts: Ints) -> tuple[bool, float]:
-    """Return whether any channel is connected, and the median power of those that hold a signal; NaN with none."""
-    ordered, count, is_connected = np.empty(len(powers)), 0, False
-    for channel in range(len(powers)):
-        holds_eeg, broad_uv2 = artefacts[channel] & _NO_EEG == 0, powers[channel, BROAD]
-        is_connected |= holds_eeg
-        if holds_eeg and broad_uv2 > _CANCELLED_UV2:
-            place, count = count, count + 1
-            while place and ordered[place - 1] > broad_uv2:  # an insertion sort, as NumPy's is slow to compile
-                ordered[place] = ordered[place - 1]
-                place -= 1
-            ordered[place] = broad_uv2
-    return is_connected, (ordered[(count - 1) // 2] + ordered[count // 2]) / 2 if count else np.nan
+def _rhythm_db(powers: Floats) -> Floats:
+    return np.asarray(10 * np.log10((powers[:, spectra.ALPHA] + powers[:, spectra.BETA]) / 2))

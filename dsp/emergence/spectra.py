@@ -1,193 +1,207 @@
-"""Filters each second for the emergence models, and reads its powers.
+"""Reads the powers of one second, without its steady lines.
 
-Unlike the other measures' signal, this one keeps the seconds with blinks.
+Arrays have a row for each of several streams. The monitor has one, and a fit runs many imitations side by side.
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
-from dsp.arrays import RATE_HZ, Floats, Mask, exact_kernel_part, kernel, product
-from dsp.frames import Artefact
-from dsp.signal.block import Block
-from dsp.signal.filters import WIDE_HIGH_PASS_HZ, Cascade, wide_sections
+from dsp.arrays import RATE_HZ, Floats, Ints
 
-SLICES = 8
-"""Some powers are read in overlapping slices of a second: interference and blinks leave gaps, and muscle does not."""
-_SLICE = 55
-"""In samples: 0.22 s, about as long as a blink."""
-FAST, HIGH_BETA, BETA, ALPHA = range(4)
-"""The bands that are read in slices."""
-SLICED = (ALPHA + 1) * SLICES
-"""A channel's row of powers begins with this many: each band's slices in turn, in µV²/Hz."""
-RHYTHM, CENTROID, SLOW_OVER_BETA, BROAD = range(SLICED, SLICED + 4)
-"""The rest of the row: 7–16 Hz in µV²/Hz, the centroid in Hz, 2–5 Hz over 11–20 Hz, and all of 4–28 Hz in µV²."""
-_HIGH_BETA_HZ, _BETA_SLICE_HZ, _ALPHA_HZ = (22.5, 27.0), (13.5, 18.0), (9.0,)
-_SLOW_HZ, _RHYTHM_HZ, _BETA_HZ, _BROAD_HZ = (2, 5), (7, 16), (11, 20), (4, 28)
-_CENTROID_FROM_HZ, _WAVELET_CYCLES, _WAVELET_STEP_HZ = 4, 6, 0.25
-"""The first two are FRIE's defaults. They are fixed here, like the bands, as the weights were fitted to them."""
+THETA, ALPHA, BETA, HIGH_BETA, FAST = range(5)
+"""A row of readings begins with these bands, in dB re 1 µV²/Hz: each is its level in the calmer half of the second."""
+N_BANDS = FAST + 1
+SIZE, SLOW, TOP, CREST, LARGEST_STEP, CALM_STEP, BURST = range(N_BANDS, N_BANDS + 7)
+"""Then the mean levels at 4–28 Hz, at 2–4 Hz and of the fast band, the fast band's mean over its calm level, the
+second's largest step and a calm one (in dB re 1 µV), and the mean level of beta."""
+N_READINGS = BURST + 1
 
-_BLINK = int(Artefact.MOVEMENT)
-_UNUSABLE = int(Artefact.MISSING | Artefact.LOOSE | Artefact.AMPLITUDE | Artefact.NOISY)
-"""The faults that keep a second from the model without muscle. It judges the others for itself."""
-_STEP_UV, _STEP_RISE = 8.0, 4.0
-"""Interference: an RMS step from sample to sample of this size, and this many times the usual one."""
-_LARGE_SPAN_UV = 100.0
-"""In a second this large, half as much is interference. A blink is as large, but smooth."""
-_STILL_UV = 0.05
-"""A smaller RMS step is a drop-out, and must not lower the usual one."""
-_PACE, _PACE_IN_INTERFERENCE = 0.03, 0.004
-"""The share by which the usual step may move in a second. Interference moves it a little, so none lasts for ever."""
-_SETTLING_S, _SETTLING_PACE = 10, 0.5
-"""At first it moves by this over the seconds seen, so that one odd first second is soon forgotten."""
+_SLICES, _SLICE = 8, 55
+"""Bands are read in overlapping slices of 0.22 s. Blinks and pulses leave some slices free, and muscle leaves none."""
+_HOP, _STEP = 10, 30
+"""A step is the change between two means of 0.12 s: the time in which a lid closes, and a cycle of alpha."""
+_TINY = 1e-9
+"""Keeps a band with no power finite in decibels."""
+
+_LINE_GRID_HZ, _BETA_TO_HZ = 0.5, 22.0
+_LINES_FROM_HZ, _LINE_REACH = 16.0, 6
+"""A line stands over the spectrum this many steps to each side of it, which a rhythm seldom does from 19 Hz up."""
+_LINE_HEIGHT, _LINE_S = 2.3, 5
+"""It stands so many times higher, in amplitude, over so many seconds."""
+LINE_WAIT_S = 3
+"""Fewer seconds would show lines by chance."""
+_WANDER = np.arange(-2, 3)
+"""In steps: where the line is sought in the newest second."""
 
 
 class Bands(NamedTuple):
-    """The frequencies in which the two models differ."""
+    """The frequencies that a model sees."""
 
-    fast_hz: tuple[float, float]
-    """Where the slices are read. Each reading is about 7 Hz wide."""
-    top_hz: int
-    """The top of the centroid's range."""
+    centres_hz: tuple[tuple[float, ...], ...]
+    """Where each band is read. A reading is about 7 Hz wide."""
+    blind_from_hz: float
     needs_hz: float
     """What the input's rate must carry."""
 
 
-WITH_MUSCLE = Bands((31.5, 36.0), 37, 36.0)
-"""As high as an amplifier at 89 Hz reaches, so that every device is judged on the same band."""
-WITHOUT_MUSCLE = Bands(_HIGH_BETA_HZ, 28, 26.0)
-"""A monitor at 63 Hz carries 26.5 Hz unchanged, and loses under 0.1 dB at 27 Hz."""
+WITH_MUSCLE = Bands(((5,), (9,), (13.5, 18), (22.5, 27), (31.5, 36)), 48, 36)
+"""As high as an amplifier at 89 Hz reaches, so that every device is judged on the same bands."""
+WITHOUT_MUSCLE = Bands(((5,), (9,), (13.5,), (18,), (22.5, 25.5)), 33, 26)
+"""As high as a monitor at 63 Hz reaches."""
+
+
+class Powers(NamedTuple):
+    """One second's readings, and the lines in it."""
+
+    readings: Floats
+    """Streams × `N_READINGS`: the median over the channels. NaN with no usable channel."""
+    line_hz: Floats
+    """The frequency of the line that was taken out; NaN with none."""
+    other_line_hz: Floats
+    """That of a second, high line, which is still in the readings."""
+
+
+def quantiles(values: Floats, shares: Floats | float) -> Floats:
+    """Return quantiles along the last axis, without the NaNs. It is many times faster than `np.nanquantile`."""
+    ordered = np.sort(values)
+    place = shares * np.maximum(np.isfinite(ordered).sum(axis=-1) - 1, 0)
+    below = place.astype(np.intp)
+    first = np.arange(0, ordered.size, ordered.shape[-1]).reshape(ordered.shape[:-1]) + below
+    low, high = ordered.take(first), ordered.take(first + (place > below))
+    return np.asarray(low + (place - below) * (high - low))
 
 
 class Spectrometer:
-    """Reads each channel's row of powers with two small matrix products."""
+    """Reads each second with a few small matrix products."""
 
-    def __init__(self, bands: Bands) -> None:
-        bins_hz = np.arange(_SLOW_HZ[0], bands.top_hz + 1.0)
-        starts = np.linspace(0, RATE_HZ - _SLICE, SLICES).astype(int)
-        sliced_hz = (bands.fast_hz, _HIGH_BETA_HZ, _BETA_SLICE_HZ, _ALPHA_HZ)
-        read_hz = sorted({hz for band_hz in sliced_hz for hz in band_hz})  # two bands may be the same
-        slices = np.stack([_probes(read_hz, start, _SLICE) for start in starts], axis=1).reshape(-1, RATE_HZ)
-        probes = np.vstack([slices, _probes(bins_hz, 0, RATE_HZ)])
-        self._probes = np.ascontiguousarray(np.vstack([probes.real, probes.imag]).T, np.float32)
+    def __init__(self, bands: Bands, n_streams: int) -> None:
+        self._probes = _make_probes(bands)
+        n_steps = len(self._probes.grid_hz)
+        self._recent = np.zeros((_LINE_S, n_streams, n_steps + _LINE_REACH), np.float32)
+        self._seconds, self._streams, self._no_line = 0, np.arange(n_streams), np.full(n_streams, np.nan)
 
-        # FRIE's wavelets at zero lag are these weights on the power spectrum, so this is its centroid without pulses.
-        wavelets_hz = np.arange(_CENTROID_FROM_HZ, bands.top_hz + _WAVELET_STEP_HZ / 2, _WAVELET_STEP_HZ)[:, None]
-        wavelets = np.exp(-0.5 * (_WAVELET_CYCLES * (bins_hz / wavelets_hz - 1)) ** 2) * (bins_hz >= _CENTROID_FROM_HZ)
-        slow, rhythm, beta, broad = (
-            (bins_hz >= low) & (bins_hz < high) for low, high in (_SLOW_HZ, _RHYTHM_HZ, _BETA_HZ, _BROAD_HZ)
+    def read(self, signal: Floats) -> Powers:
+        """Take the next second, as streams × channels × 250 samples."""
+        probes, signal = self._probes, signal - signal[..., :1]
+        line_step, line_hz, other_line_hz = self._find_lines(signal)
+        kept = np.ones((len(signal), 1, N_BANDS, 1), np.float32)
+        if len(lined := np.flatnonzero(line_hz > 0)):
+            signal[lined] -= signal[lined] @ probes.line_fits[line_step[lined]] @ probes.line_shapes[line_step[lined]]
+            kept[lined, 0, :, 0] = probes.kept_shares[line_step[lined]]
+
+        rows = signal.reshape(-1, RATE_HZ)
+        powers = np.square(rows @ probes.waves) @ probes.sums
+        slices = np.sort(powers[:, :-2].reshape(*signal.shape[:2], N_BANDS, _SLICES) / kept).reshape(len(rows), -1)
+        steps = np.sort(np.square(rows @ probes.steps))
+        levels = np.concatenate([slices, powers[:, -2:], steps], axis=1) @ probes.summaries
+        readings = 10 * np.log10(levels + _TINY).reshape(*signal.shape[:2], N_READINGS)
+        readings[..., CREST] = readings[..., TOP] - readings[..., FAST]
+        pooled = readings[:, 0] if signal.shape[1] == 1 else quantiles(readings.transpose(0, 2, 1), 0.5)
+        return Powers(pooled, line_hz, other_line_hz)
+
+    def _find_lines(self, signal: Floats) -> tuple[Ints, Floats, Floats]:
+        """Return the step of the grid at which the highest line lies now, its frequency, and that of the next."""
+        grid_hz, streams = self._probes.grid_hz, self._streams
+        parts = np.square(signal.reshape(-1, RATE_HZ) @ self._probes.grid).reshape(len(signal), -1, len(grid_hz))
+        spectrum = np.fmax(parts, 0).sum(axis=1) + _TINY
+        # Each second is scaled by its own floor, so that one with interference does not hide a line in the others.
+        amplitude = np.sqrt(spectrum / np.sort(spectrum)[:, len(grid_hz) // 3, None])
+        self._recent[self._seconds % _LINE_S, :, : len(grid_hz)] = amplitude
+        self._seconds += 1
+        steady = self._recent.sum(axis=0)
+        beside = np.maximum(steady[:, : -2 * _LINE_REACH], steady[:, 2 * _LINE_REACH :])
+        heights = steady[:, _LINE_REACH:-_LINE_REACH] / beside
+        if self._seconds < LINE_WAIT_S or heights.max() < _LINE_HEIGHT:
+            return streams, self._no_line, self._no_line
+        # A line in beta may be the brain's own, so it yields to any other. The grid's end may hold the first's leak.
+        line_hz = grid_hz[_LINE_REACH:]
+        ranks = (heights >= _LINE_HEIGHT) * np.where(line_hz < _BETA_TO_HZ, np.tanh(heights), heights)
+        first = ranks.argmax(axis=1)
+        is_apart = (np.abs(line_hz - line_hz[first, None]) > _LINE_REACH * _LINE_GRID_HZ) & (
+            line_hz < grid_hz[-_LINE_REACH]
         )
-        unsliced = [*(band / band.sum() for band in (slow, rhythm, beta)), broad]
-        unsliced += [wavelets.sum(0), (wavelets / wavelets_hz).sum(0)]
-        band_means = [np.isin(read_hz, band_hz) / len(band_hz) for band_hz in sliced_hz]
-        sums = scipy.linalg.block_diag(np.kron(band_means, np.eye(SLICES)), unsliced)
-        self._sums = np.ascontiguousarray(sums.T, np.float32)
-
-    def read(self, signal: Floats) -> Floats:
-        """Return a row of powers for each of channels × 250 samples."""
-        return _read(signal, self._probes, self._sums)
+        others = ranks * (is_apart & (ranks > 2 * _LINE_HEIGHT))
+        near = np.minimum(first[:, None] + _LINE_REACH + _WANDER, len(grid_hz) - 1)
+        step = near[streams, amplitude[streams[:, None], near].argmax(axis=1)]
+        other_hz = np.where(others.any(axis=1), line_hz[others.argmax(axis=1)], np.nan)
+        return step, np.where(ranks.any(axis=1), grid_hz[step], np.nan), other_hz
 
 
-@exact_kernel_part
-def _squared_moduli(parts: Floats) -> Floats:
-    """Take rows of real parts and then imaginary ones."""
-    count = parts.shape[1] // 2
-    squares = np.empty((len(parts), count), np.float32)
-    for channel in range(len(parts)):
-        real, imaginary = parts[channel, :count], parts[channel, count:]
-        for i in range(count):
-            squares[channel, i] = real[i] * real[i] + imaginary[i] * imaginary[i]
-    return squares
+class _Probes(NamedTuple):
+    """The matrices by which a second is multiplied."""
 
-
-@kernel
-def _read(signal: Floats, probes: Floats, weights: Floats) -> Floats:
-    sums = product(_squared_moduli(product(signal, probes)), weights)
-    rows = np.empty((len(sums), BROAD + 1), np.float32)
-    for channel in range(len(sums)):
-        row = rows[channel]
-        for i in range(SLICED):
-            row[i] = sums[channel, i]
-        slow, rhythm, beta, broad, height, height_per_hz = sums[channel, SLICED:]
-        row[RHYTHM], row[CENTROID], row[SLOW_OVER_BETA], row[BROAD] = rhythm, height / height_per_hz, slow / beta, broad
-    return rows
-
-
-def _probes(frequencies_hz: Floats | list[float], start: int, length: int) -> Floats:
-    """Return Hann-windowed complex sines over part of the second, scaled so that a squared product is a density.
-
-    Each is blind to a straight line, and in a slice to a parabola, so that drift and blinks leak little into it.
-    """
-    window = scipy.signal.windows.hann(length + 2)[1:-1]
-    sines = np.exp(2j * np.pi * np.outer(np.arange(length), frequencies_hz) / RATE_HZ)
-    trends, root = np.vander(np.linspace(-1, 1, length), 2 if length == RATE_HZ else 3), np.sqrt(window)[:, None]
-    sines -= trends @ np.linalg.lstsq(root * trends, root * sines)[0]
-    probes = np.zeros((len(frequencies_hz), RATE_HZ), complex)
-    probes[:, start : start + length] = sines.T * window * np.sqrt(2 / RATE_HZ / np.square(window).sum())
-    return probes
-
-
-class WideFilter:
-    """Removes drift and mains hum, for the standard model."""
-
-    def __init__(self, n_channels: int) -> None:
-        self._cascade = Cascade(wide_sections(50, 60), n_channels)
-
-    def apply(self, block: Block) -> Floats:
-        """Return channels × 250; NaN where the second was rejected for anything but movement."""
-        usable = block.good | (block.artefacts == _BLINK) if np.count_nonzero(block.artefacts) else block.good
-        return self._cascade.apply(block.second.signal, usable)
-
-
-class LowPassFilter:
-    """Removes all above 30 Hz, for the model without muscle.
-
-    Fast noise hides a rail and fills a drop-out, which would change the seconds that the pipeline rejects. So this
-    starts from the unrejected signal, and judges for itself what is left after the low-pass.
-    """
-
-    def __init__(self, n_channels: int) -> None:
-        self._cascade = Cascade(low_pass_sections(), n_channels)
-        self._settled = np.zeros(n_channels, bool)
-        self._usual_step_uv, self._seconds_seen = np.zeros(n_channels), np.zeros(n_channels)
-
-    def apply(self, block: Block) -> Floats:
-        """Return channels × 250; NaN where the second is unusable, or holds interference."""
-        present = block.artefacts & _UNUSABLE == 0
-        signal = self._cascade.apply(block.second.signal, present)
-        signal[~self._settled] = np.nan  # as the filter starts, fast noise rings through it
-        self._settled = present
-        signal[~_free_of_interference(signal, self._usual_step_uv, self._seconds_seen)] = np.nan
-        return signal
+    waves: Floats
+    sums: Floats
+    """Takes the squared products with `waves` to each band's slices in turn, and then `SIZE` and `SLOW`."""
+    steps: Floats
+    summaries: Floats
+    """Takes those powers and the squared steps, sorted, to a row of readings."""
+    grid_hz: Floats
+    grid: Floats
+    line_fits: Floats
+    line_shapes: Floats
+    """For each step of the grid, the shapes of a line whose size and phase drift. `line_fits` finds their sizes."""
+    kept_shares: Floats
+    """For each step, the share of each band's power that is left once those shapes are taken out."""
 
 
 @cache
-def low_pass_sections() -> Floats:
-    """Return a filter that is flat from 2 to 29.5 Hz, and 90 dB down from 34 Hz."""
-    low_pass = scipy.signal.ellip(12, rp=0.1, rs=90, Wn=29.5, fs=RATE_HZ, output="sos")
-    return np.vstack([low_pass, scipy.signal.butter(2, WIDE_HIGH_PASS_HZ, "highpass", fs=RATE_HZ, output="sos")])
+def _make_probes(bands: Bands) -> _Probes:
+    starts, top_hz = np.linspace(0, RATE_HZ - _SLICE, _SLICES).astype(int), bands.blind_from_hz
+    groups = [
+        np.array([np.pad(wave, (start, RATE_HZ - _SLICE - start)) for wave in _waves(band_hz, _SLICE, top_hz)])
+        for band_hz in bands.centres_hz
+        for start in starts
+    ]
+    groups += [_waves(tuple(band_hz), RATE_HZ, top_hz) for band_hz in (range(4, 28), range(2, 5))]
+    waves = np.vstack(groups).T
+    sums = scipy.linalg.block_diag(*(np.full((len(group), 1), 2 / len(group)) for group in groups))
+
+    step = np.repeat([-1, 1], _STEP) / _STEP
+    steps = np.array([np.pad(step, (at, RATE_HZ - len(step) - at)) for at in range(0, RATE_HZ - len(step) + 1, _HOP)]).T
+    summaries = np.zeros((len(groups) + steps.shape[1], N_READINGS))
+    for band in range(N_BANDS):
+        summaries[band * _SLICES : band * _SLICES + _SLICES // 2, band] = 2 / _SLICES
+    for reading, band in ((TOP, FAST), (BURST, BETA)):
+        summaries[band * _SLICES : (band + 1) * _SLICES, reading] = 1 / _SLICES
+    calm_step = len(groups) + steps.shape[1] * 3 // 10
+    summaries[[len(groups) - 2, len(groups) - 1, -1, calm_step], [SIZE, SLOW, LARGEST_STEP, CALM_STEP]] = 1
+
+    grid_hz = np.arange(_LINES_FROM_HZ, top_hz - 2 + _LINE_GRID_HZ, _LINE_GRID_HZ)
+    time_s = np.arange(RATE_HZ)[:, None] / RATE_HZ - 0.5
+    lines = np.exp(2j * np.pi * grid_hz[:, None, None] * time_s) * time_s ** np.arange(3)
+    shapes = np.concatenate([lines.real, lines.imag], axis=2)
+    bent = np.array([_bent(each, hz, top_hz) for each, hz in zip(shapes, grid_hz, strict=True)])
+    fits = bent @ np.linalg.inv(shapes.transpose(0, 2, 1) @ bent)
+    shapes = shapes.transpose(0, 2, 1)
+    kept = np.square(waves - fits @ (shapes @ waves)).sum(axis=1) @ sums / (np.square(waves).sum(axis=0) @ sums)
+    kept = kept[:, :-2].reshape(len(grid_hz), N_BANDS, _SLICES).mean(axis=2)
+    grid = _waves(tuple(grid_hz), RATE_HZ, top_hz).T
+    matrices = (waves, sums, steps, summaries, grid_hz, grid, fits, shapes, kept)
+    return _Probes(*(np.ascontiguousarray(matrix, np.float32) for matrix in matrices))
 
 
-@kernel
-def _free_of_interference(signal: Floats, usual_uv: Floats, seconds_seen: Floats) -> Mask:
-    """Return the channels whose RMS step is not far above their usual one, which follows it slowly."""
-    free = np.zeros(len(signal), np.bool_)
-    for channel in range(len(signal)):
-        row, squares = signal[channel], 0.0
-        low = high = row[0]
-        for i in range(1, len(row)):
-            low, high = min(low, row[i]), max(high, row[i])
-            squares += (row[i] - row[i - 1]) ** 2
-        step = np.sqrt(squares / len(row))
-        if not step >= _STILL_UV:
-            free[channel] = step > 0
-            continue
-        usual = usual_uv[channel] if seconds_seen[channel] else step
-        free[channel] = step < max(_STEP_UV, _STEP_RISE * usual) / (2 if high - low > _LARGE_SPAN_UV else 1)
-        seconds_seen[channel] += 1
-        at_first = _SETTLING_PACE / seconds_seen[channel] if seconds_seen[channel] < _SETTLING_S else 0.0
-        pace = 1 + max(_PACE if free[channel] else _PACE_IN_INTERFERENCE, at_first)
-        usual_uv[channel] = min(max(step, usual / pace), usual * pace)
-    return free
+@cache
+def _waves(frequencies_hz: tuple[float, ...], length: int, blind_from_hz: float) -> Floats:
+    """Return rows of Hann-windowed cosines, then of sines. The two squared products of a frequency sum to a density."""
+    sines = np.exp(2j * np.pi * np.outer(frequencies_hz, np.arange(length)) / RATE_HZ) * np.hanning(length + 2)[1:-1]
+    waves = np.array([_bent(sine, hz, blind_from_hz) for sine, hz in zip(sines, frequencies_hz, strict=True)])
+    waves *= np.sqrt(2 / RATE_HZ) / np.linalg.norm(waves, axis=1, keepdims=True)
+    return np.vstack([waves.real, waves.imag])
+
+
+def _bent(columns: NDArray[Any], hz: float, blind_from_hz: float) -> NDArray[Any]:
+    """Bend waves near a frequency, by least squares, to be blind to all above the model's bands and far below `hz`.
+
+    That is mains hum, drift and blinks. So the signal needs no filter, and a gap leaves nothing ringing.
+    """
+    lags = np.arange(len(columns))
+    edges_hz = np.array([[RATE_HZ / 2], [blind_from_hz], [max(hz - 10, 1 if len(columns) < RATE_HZ else 0.1)]])
+    everything, in_sight, far_below = 2 * edges_hz / RATE_HZ * np.sinc(2 * edges_hz / RATE_HZ * lags)
+    return np.asarray(
+        scipy.linalg.solve_toeplitz(everything + 1e5 * (everything - in_sight) + 1e3 * far_below, columns)
+    )

@@ -1,57 +1,56 @@
-"""The pipeline's stage that reports the state, the alert and the depth index."""
+"""The pipeline's stage that reports the state, the alert, the probability of waking and the depth index."""
 
-import math
+from collections import Counter
 
-from dsp.columns import DEPTH_INDEX, DRIVERS
-from dsp.emergence.states import EmergenceSettings, EmergenceStateMachine, Evidence
-from dsp.frames import AWAKE_STATES, Artefact, EventKind, State
+from dsp.arrays import Floats
+from dsp.columns import DEPTH_INDEX, WAKE_PROBABILITY
+from dsp.emergence.features import FEATURES
+from dsp.emergence.model import Evidence
+from dsp.emergence.settings import EmergenceSettings
+from dsp.emergence.states import PatientState
+from dsp.frames import CAUSE_PREFIX, Artefact, EventKind, State
 from dsp.signal.block import Block
 
-_MIN_DRIVER = 0.05
-"""A smaller one would be printed as +0.0."""
-_SUPPRESSION_TAKES_OVER = (0.05, 0.25)
-"""The shares of suppression between which the rule replaces the model."""
-_INDEX_AS_SUPPRESSION_BEGINS = 38.0
-"""The rule falls from this to 0 for an isoelectric EEG, so it is under 30 wherever it has taken over."""
+_REASONS = {
+    "more fast activity": ("fast_ratio", "fast_ratio_rise", "fast_over_floor", "fast_under_peak"),
+    "a faster rhythm": ("centroid_rise", "beta_over_alpha", "high_beta_over_alpha"),
+    "a change in the rhythms of anaesthesia": ("rhythm_rise", "theta_over_alpha"),
+    "eye movements": ("eye_share",),
+}
+_MIN_REASON = 0.5
+"""In log-odds. The strongest reason is given in any case."""
 
 
 class StateTracker:
-    """Runs the state machine every second.
+    """Moves the state on every second.
 
     It stands apart from the measure, which rests in a long gap and is built afresh when it fails. So the state never
     freezes, and what came before is never forgotten.
     """
 
     def __init__(self, settings: EmergenceSettings) -> None:
-        self._machine = EmergenceStateMachine(settings)
+        self._patient = PatientState(settings)
+        self._has_named_cause = False
 
     def update(self, block: Block, evidence: Evidence) -> None:
-        """Move the state on by a second, and add the depth index and any events to the block."""
-        machine, before = self._machine, self._machine.state
-        transition = machine.update(evidence)
-        block.values[DEPTH_INDEX] = depth_index(evidence, machine)
-        if transition and transition.alerts:
-            block.report(EventKind.EMERGENCE, _alert_text(block, evidence))
-        if machine.state is not before:
-            block.report(EventKind.STATE, str(machine.state))
+        """Take a second's evidence, and add the two columns and any events to the block."""
+        patient, before = self._patient, self._patient.state
+        if patient.update(evidence):
+            muscle = " Muscle is active." if (block.artefacts & int(Artefact.MUSCLE)).any() else ""
+            block.report(EventKind.EMERGENCE, f"Signs of waking: {_reasons(evidence.additions)}.{muscle}")
+        block.values[WAKE_PROBABILITY], block.values[DEPTH_INDEX] = patient.wake_probability, patient.depth_index
+        if patient.state is not before:
+            block.report(EventKind.STATE, str(patient.state))
+            self._has_named_cause = False
+        if patient.state is State.UNRELIABLE and evidence.problem and not self._has_named_cause:
+            block.report(EventKind.WARNING, CAUSE_PREFIX + evidence.problem)
+            self._has_named_cause = True
 
 
-def _alert_text(block: Block, evidence: Evidence) -> str:
-    drivers = sorted(((block.values[name], label.lower()) for name, label, _ in DRIVERS), reverse=True)
-    causes = [f"{label} {value:+.1f}" for value, label in drivers if value >= _MIN_DRIVER]
-    muscle = "; muscle is active" if (block.artefacts & int(Artefact.MUSCLE)).any() else ""
-    return f"Signs of waking: {', '.join([*causes, f'depth index {evidence.depth:.0f}'])}{muscle}"
-
-
-def depth_index(evidence: Evidence, machine: EmergenceStateMachine) -> float:
-    """Return the index as it is shown: lowered by suppression under anaesthesia, and blank where there is no state."""
-    depth, state, suppressed_share = evidence.depth, machine.state, machine.suppressed_share
-    if state in (None, State.UNRELIABLE) or (math.isnan(depth) and not evidence.judged):
-        return math.nan
-    if state in AWAKE_STATES:
-        return depth
-    by_rule = _INDEX_AS_SUPPRESSION_BEGINS * (1 - suppressed_share)
-    begins, complete = _SUPPRESSION_TAKES_OVER
-    if suppressed_share >= complete:
-        return by_rule
-    return depth - max(0.0, depth - by_rule) * max(0.0, suppressed_share - begins) / (complete - begins)
+def _reasons(additions: Floats | None) -> str:
+    """Put into words what adds most to the evidence, the strongest first."""
+    added = Counter(dict(zip(FEATURES, () if additions is None else additions.tolist(), strict=False)))
+    strengths = {words: sum(added[name] for name in names) for words, names in _REASONS.items()}
+    first, *others = sorted(strengths, key=lambda words: -strengths[words])
+    *before, last = first, *(words for words in others if strengths[words] >= _MIN_REASON)
+    return f"{', '.join(before)}, and {last}" if before else last

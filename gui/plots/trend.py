@@ -24,6 +24,7 @@ MIN_ALPHA_PEAK_DB = 3.0
 """Below this the spectrum has no alpha rhythm, and `alpha_hz` only describes noise."""
 _MIN_RANGES = {
     columns.EMERGENCE_SCORE: (0.0, 1.0),
+    columns.WAKE_PROBABILITY: (0.0, 1.0),
     columns.QUALITY: (0.0, 1.0),
     columns.ACW0: (0.0, 0.2),
     columns.ALPHA_FREQUENCY: (8.0, 12.0),

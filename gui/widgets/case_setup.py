@@ -40,6 +40,7 @@ class CaseSetup(BaseModel, frozen=True):
     folder: str = ""
     """Where the case's own folder is made."""
     config: str = ""
+    model: str = ""
     unit: Unit | Literal[""] = ""
     paralysed: bool = False
     lan: bool = False
@@ -72,6 +73,7 @@ class CaseSetup(BaseModel, frozen=True):
             unit=self.unit or None,
             rate=rate_hz,
             no_emg=self.paralysed,
+            model=typed_path(self.model),
         )
 
 
@@ -81,6 +83,8 @@ class CaseSetupForm(QWidget):
     def __init__(self, setup: CaseSetup) -> None:
         super().__init__()
         self.subject, self.folder, self.config = map(QLineEdit, (setup.subject, setup.folder, setup.config))
+        self.model = QLineEdit(setup.model)
+        self.model.setPlaceholderText("None: the shipped one")
         self.subject.setMaxLength(_MAX_SUBJECT_CHARACTERS)
         self.subject.setPlaceholderText("The study's code, never a name")
         self.folder.setPlaceholderText(str(Path.cwd()))
@@ -97,6 +101,7 @@ class CaseSetupForm(QWidget):
         form.addRow("S&ubject", self.subject)
         form.addRow("Save in", row_of(self.folder, push_button("Choose…", self._choose_folder)))
         form.addRow("Settings", row_of(self.config, push_button("Choose…", self._choose_config)))
+        form.addRow("Model", row_of(self.model, push_button("Choose…", self._choose_model)))
         form.addRow("Unit", row_of(self.unit, self.paralysed))
 
     def entered(self) -> CaseSetup:
@@ -104,6 +109,7 @@ class CaseSetupForm(QWidget):
             subject=self.subject.text().strip(),
             folder=self.folder.text(),
             config=self.config.text(),
+            model=self.model.text(),
             unit=self.unit.currentData(),
             paralysed=self.paralysed.isChecked(),
             lan=self._lan,
@@ -116,3 +122,7 @@ class CaseSetupForm(QWidget):
     def _choose_config(self) -> None:
         if path := QFileDialog.getOpenFileName(self, "Choose a settings file", "", "Settings (*.toml);;All (*)")[0]:
             self.config.setText(path)
+
+    def _choose_model(self) -> None:
+        if path := QFileDialog.getOpenFileName(self, "Choose a model", "", "Models (*.json);;All (*)")[0]:
+            self.model.setText(path)

@@ -22,7 +22,7 @@ class StateCard(PaintedDisplay):
         self.setToolTip(
             tooltip(
                 "State",
-                "Follows the emergence score, the depth index, eye movements, suppression and signal quality.",
+                "Follows the emergence score over time, and suppression. A model of your own is named here.",
                 "The score runs from 0, anaesthetised, to 1, awake. All measures has its trend and its inputs.",
             )
         )
@@ -32,17 +32,26 @@ class StateCard(PaintedDisplay):
         canvas.fill(box, theme.panel, 6)
         inner = box.adjusted(px(14), px(8), -px(14), -px(8))
         heading = QRectF(inner.left(), inner.top(), inner.width(), px(16))
-        canvas.text(heading, "State", 13, theme.muted)
+        title = f"State, by {snapshot.history.model_name}" if snapshot.history.model_name else "State"
+        canvas.text(heading.adjusted(0, 0, -px(80), 0), title, 13, theme.muted)
         words = state.capitalize() if state else DASHES
         canvas.text(inner, words, 64, theme.state_colour(state), bold=True, smallest=20)
         line = QRectF(inner.left(), inner.bottom() - px(18), inner.width(), px(18))
         if state:
             since_s = max(start_s for start_s, _, _ in snapshot.state_spans if start_s <= snapshot.now_s)
             canvas.text(heading, f"for {clock_time(snapshot.now_s - since_s)}", 13, theme.muted, RIGHT)
-            if self.shows_score:
+            if cause := snapshot.history.why_unreliable(snapshot.now_s):
+                self._draw_cause(canvas, line, cause)
+            elif self.shows_score:
                 self._draw_score(canvas, line, snapshot.value(EMERGENCE_SCORE))
         else:
             canvas.text(line, _why_no_state(snapshot), 14, theme.muted, smallest=9)
+
+    def _draw_cause(self, canvas: Canvas, line: QRectF, cause: str) -> None:
+        """Write the cause, and the remedy under it."""
+        what, _, remedy = cause.partition(". ")
+        canvas.text(line.translated(0, -self.theme.px(14)), what, 14, self.theme.yellow, bold=True, smallest=9)
+        canvas.text(line.translated(0, self.theme.px(3)), remedy, 13, self.theme.text, smallest=8)
 
     def _draw_score(self, canvas: Canvas, line: QRectF, score: float) -> None:
         theme, px = self.theme, self.theme.px

@@ -19,6 +19,7 @@ from dsp.columns import (
     QUALITY,
     SCALES,
     SUPPRESSION,
+    WAKE_PROBABILITY,
 )
 from dsp.frames import AWAKE_STATES, Column
 from gui.drawing.painted import RIGHT, Canvas
@@ -32,7 +33,7 @@ from gui.plots.trend import MIN_ALPHA_PEAK_DB
 
 _ARROW = "The arrow compares the last 20 s with the stretch from 100 to 60 s ago."
 _ARROW_CORNERS = ((1, 0), (0, -0.8), (0, -0.25), (-1, -0.25), (-1, 0.25), (0, 0.25), (0, 0.8))
-_UNITLESS_SCALES = {name: SCALES[name] for name in (DEPTH_INDEX, EMERGENCE_SCORE, QUALITY)}
+_UNITLESS_SCALES = {name: SCALES[name] for name in (DEPTH_INDEX, EMERGENCE_SCORE, WAKE_PROBABILITY, QUALITY)}
 """Their scale stands in place of a unit, and an arrow needs a change of a tenth of it."""
 _RECENT, _EARLIER = slice(-20, None), slice(-100, -60)
 _MIN_VALUES = 10

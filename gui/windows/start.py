@@ -255,7 +255,7 @@ class StartDialog(QDialog):
         stream, preview, setup = self._live_stream(), self.electrodes.preview, self.form.entered()
         rows = sorted({*preview.eeg, *self.electrodes.ticked}) if stream and preview else []
         case = self._case_to_resume()
-        if (checked := (stream, rows, setup.unit, setup.config, case)) != self._checked:
+        if (checked := (stream, rows, setup.unit, setup.config, setup.model, setup.paralysed, case)) != self._checked:
             self._checked, self._settings_error = checked, ""
             self._stop_check()
             try:

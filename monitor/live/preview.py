@@ -7,8 +7,12 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 from pathlib import Path
 
+import numpy as np
+
+from dsp.arrays import RATE_HZ
+from dsp.emergence.interference import name_interference
 from dsp.errors import InputError
-from dsp.frames import Artefact, EventKind
+from dsp.frames import Artefact, Event, EventKind, Frame
 from dsp.quality.episodes import WORDS
 from monitor.files.readers import open_recording
 from monitor.live.reconnector import LOST_S
@@ -79,6 +83,8 @@ class ElectrodeCheck:
     def __init__(self, stream: FoundStream, settings: Settings) -> None:
         self.history: History | None = None
         self._problem = ""
+        self._interference: list[str] = []
+        self._model = settings.model_at(stream.rate_hz)
         self._closing = threading.Event()
         unreferenced = settings.pipeline.model_copy(update={"reference": "none"})
         settings = replace(settings, measures=(), alarms=AlarmSettings(), pipeline=unreferenced)
@@ -86,9 +92,9 @@ class ElectrodeCheck:
 
     @property
     def problem(self) -> str:
-        """Why the check has stopped, or else its latest warning."""
+        """Why the check has stopped, or else any line or noise in the signal, or else its latest warning."""
         warnings = self.history.events_of(EventKind.WARNING) if self.history else []
-        return self._problem or (warnings[-1].text if warnings else "")
+        return self._problem or " ".join(self._interference) or (warnings[-1].text if warnings else "")
 
     def verdicts(self) -> dict[str, ElectrodeVerdict]:
         """Return each channel's verdict by its label; none before the first second."""
@@ -107,11 +113,18 @@ class ElectrodeCheck:
     def close(self) -> None:
         self._closing.set()
 
+    def _look_for_interference(self, result: Frame | Event) -> None:
+        if isinstance(result, Frame) and self.history:
+            signal = self.history.trace().signal
+            seconds = np.split(signal, signal.shape[1] // RATE_HZ, axis=1)
+            self._interference = name_interference(seconds, self._model.bands, self._model.max_noise_db)
+
     def _run(self, stream: FoundStream, settings: Settings) -> None:
         try:
             with closing(Inlet(stream)) as inlet:
                 session = Session(inlet.info, settings)
                 self.history = history = session.history
+                session.listen(self._look_for_interference)
                 inlet.open()
                 while not self._closing.wait(_POLL_S):
                     while not self._closing.is_set() and (chunk := inlet.pull()):

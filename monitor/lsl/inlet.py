@@ -121,12 +121,12 @@ class Inlet:
             self._inlet.open_stream(timeout_s)
         self.clock_offset()  # the first estimate takes over half a second, so start it now
 
-    def look_ahead(self) -> list[StampedChunk]:
-        """Subscribe, and return the first two seconds, or what comes in three. `pull` still gives them."""
+    def look_ahead(self, seconds: float = _LOOK_AHEAD_S) -> list[StampedChunk]:
+        """Subscribe, and return the first seconds, or what comes in one more. `pull` still gives them."""
         if not self._has_looked_ahead:
-            self._has_looked_ahead, n_wanted = True, _LOOK_AHEAD_S * self.info.rate_hz
+            self._has_looked_ahead, n_wanted = True, seconds * self.info.rate_hz
             self.open()
-            while n_wanted > 0 and self.open_s < _LOOK_AHEAD_S + 1:
+            while n_wanted > 0 and self.open_s < seconds + 1:
                 if chunk := self._pull_new():
                     self._held.append(chunk)
                     n_wanted -= len(chunk.stamps)

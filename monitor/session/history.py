@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from dsp.arrays import RATE_HZ, Floats, Ints
-from dsp.frames import DSA_FREQUENCIES_HZ, Column, Event, EventKind, Frame, State, state_entered
+from dsp.frames import CAUSE_PREFIX, DSA_FREQUENCIES_HZ, Column, Event, EventKind, Frame, State, state_entered
 from dsp.labels import sides_of
 from dsp.measure import Details
 from dsp.shift.sigmoid import Shift
@@ -23,6 +23,7 @@ from monitor.session.marks import MARK_KINDS, Marks
 from monitor.source import Channel
 
 TRACE_SECONDS = 12
+_NO_EEG = "No usable EEG. Check the electrodes, or wait until the interference ends."
 _BLANK_DSA = np.full(len(DSA_FREQUENCIES_HZ), np.nan)
 
 
@@ -122,6 +123,8 @@ class History:
         self.status = Status.WAITING
         self.notes: tuple[str, ...] = ()
         """Why a measure cannot run, or is cut short, on this input: a sentence each."""
+        self.model_name = ""
+        """The file of the user's own model of the state; empty for the shipped one."""
         self.cautions: tuple[str, ...] = ()
         """Warnings about this computer, which are shown and logged but are no events of the case."""
         self.unavailable: Mapping[str, str] = {}
@@ -135,6 +138,7 @@ class History:
         """A research view sets this while it is shown; `details` is then renewed with each frame."""
         self.details: Details = {}
         self._states: list[Event] = []
+        self._causes: list[Event] = []
         self._marks = Marks()
         self._signals: dict[tuple[str, str], _Rows] = {}
         self._names = [column.name for column in columns]
@@ -181,6 +185,8 @@ class History:
     def add_event(self, event: Event) -> None:
         if state_entered(event):
             self._states.append(event)
+        elif event.kind == EventKind.WARNING and event.text.startswith(CAUSE_PREFIX):
+            self._causes.append(event)
         elif event.kind in MARK_KINDS:
             self._marks.add(event)
         elif event.kind == EventKind.CHANNEL_OFF:
@@ -234,3 +240,11 @@ class History:
             if event.time_s <= time_s:
                 return State(event.text)
         return None
+
+    def why_unreliable(self, time_s: float = np.inf) -> str:
+        """Return the cause and the remedy if the state at that time is "no reliable signal", and else nothing."""
+        if self.state(time_s) is not State.UNRELIABLE:
+            return ""
+        since_s = max(event.time_s for event in self._states if event.time_s <= time_s)
+        texts = [event.text.removeprefix(CAUSE_PREFIX) for event in self._causes if since_s <= event.time_s <= time_s]
+        return texts[-1][:1].upper() + texts[-1][1:] if texts else _NO_EEG

@@ -22,6 +22,7 @@ from monitor.session.history import History
 from monitor.session.marks import MARK_KINDS
 from monitor.session.past import Past
 from monitor.session.settings import Settings
+from monitor.session.settings.model_file import model_name
 from monitor.source import Chunk, Gap, Item, Marker, Reading, SourceInfo
 
 Listener = Callable[[Frame | Event], None]
@@ -70,6 +71,7 @@ class Session:
         self._found_to_be_other = self.pipeline.left_out
         self.history.unavailable = self.pipeline.unavailable
         self.history.notes = tuple(_notes(self.pipeline, info.rate_hz))
+        self.history.model_name = model_name(settings.to_tables())
         self.finished = False
         """Whether the source was analysed to its end."""
         self._baseline = BaselineTracker(settings.baseline, self.history)

@@ -39,6 +39,22 @@ class Case:
     settings: Settings
     overwrite: bool
 
+    def run(self, progress: Callable[[float], None] | None = None) -> "Outcome":
+        """Analyse the case, unless an earlier run finished it. It is safe to run again after a crash at any point."""
+        try:
+            if not self.overwrite and _earlier_run_finished(self):
+                return Outcome(self, skipped=True, version=str(read_summary(self.folder).get("version")))
+            recording, stored = open_source(self.file, self.settings)
+            analyze_recording(recording, self.settings, self.folder, overwrite=True, stored=stored, progress=progress)
+        except InputError as error:
+            return self.failed(str(error))
+        except Exception as error:
+            return self.failed(f"{type(error).__name__}: {error}. Analyse this file alone to see where it fails.")
+        return Outcome(self)
+
+    def failed(self, error: str) -> "Outcome":
+        return Outcome(self, error)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -67,23 +83,6 @@ def plan_cases(
         folder = out.absolute() / (name if uses[name.casefold()] == 1 else f"{name}-{path_hash}")
         cases.append(Case(file, folder, settings_of(file), overwrite))
     return cases
-
-
-def run_case(case: Case, progress: Callable[[float], None] | None = None) -> Outcome:
-    """Analyse one case, unless an earlier run finished it.
-
-    It never raises, so that one bad file cannot stop the rest, and is safe to run again after a crash at any point.
-    """
-    try:
-        if not case.overwrite and _earlier_run_finished(case):
-            return Outcome(case, skipped=True, version=str(read_summary(case.folder).get("version")))
-        recording, stored = open_source(case.file, case.settings)
-        analyze_recording(recording, case.settings, case.folder, overwrite=True, stored=stored, progress=progress)
-    except InputError as error:
-        return Outcome(case, str(error))
-    except Exception as error:
-        return Outcome(case, f"{type(error).__name__}: {error}. Analyse this file alone to see where it fails.")
-    return Outcome(case)
 
 
 def _earlier_run_finished(case: Case) -> bool:

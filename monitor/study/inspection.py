@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.emergence.interference import name_interference
 from dsp.frames import Event
 from dsp.quality.contact import ContactContrast, DeviceContact, rough_levels
 from dsp.quality.housekeeping import amplitudes
@@ -129,7 +130,7 @@ def _judge_channels(
     for index, factor in selection.factors_by_index().items():
         factors[index] = factor
     sizes: dict[str, list[float]] = {label: [] for label in (*labels, *selection.labels)}
-    screen = _Screen(selection)
+    screen, analysed_seconds = _Screen(selection), []
     for second in seconds:
         with np.errstate(all="ignore"):
             recorded, analysed = second * np.array(factors, float), selection.in_microvolts(second)
@@ -137,11 +138,14 @@ def _judge_channels(
         for label, size in (own_sizes | dict(zip(selection.labels, _sizes(analysed.T), strict=True))).items():
             sizes[label] += [float(size)] if np.isfinite(size) else []
         warnings += screen.update(second)
+        analysed_seconds.append(analysed.T)
 
     left_out = {**selection.left_out, **screen.left_out()}
     units = {label: channel.unit for label, channel in zip(labels, info.channels, strict=True)}
     units |= {channel.label: channel.unit for channel in selection.channels}
     taken = [label for label in selection.labels if label not in left_out]
+    model, is_taken = settings.model_at(info.rate_hz), np.isin(selection.labels, taken)
+    warnings += name_interference((second[is_taken] for second in analysed_seconds), model.bands, model.max_noise_db)
     why_taken = "named in --channels" if settings.input.channels else "EEG, by its description and its numbers"
     channels = [
         ChannelFacts(

@@ -1,4 +1,4 @@
-"""Runs a cohort's cases in processes or on a Dask cluster. Workers stop when the command does, however it ends."""
+"""Runs cases in processes or on a Dask cluster. Workers stop when the command does, however it ends."""
 
 import multiprocessing
 import os
@@ -9,37 +9,49 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 from dsp.errors import InputError
-from monitor.study.cohort import Case, Outcome, run_case
 
 CONNECT_TIMEOUT_S = 10
 NO_WORKERS_S = 20
 """A cluster gets this long to start or replace its workers."""
 _POLL_S = 0.2
+_Outcome_co = TypeVar("_Outcome_co", covariant=True)
+_Outcome = TypeVar("_Outcome")
+
+
+class Case(Protocol[_Outcome_co]):
+    """Work on one case, which can be sent to another process."""
+
+    def run(self, progress: Callable[[float], None] | None = None) -> _Outcome_co:
+        """Do the work. It never raises, so that one bad case cannot stop the rest."""
+
+    def failed(self, error: str) -> _Outcome_co:
+        """Return the outcome of work that was lost."""
 
 
 def run_cases(
-    cases: Sequence[Case], jobs: int = 1, scheduler: str | None = None, warn: Callable[[str], None] = print
-) -> Generator[Outcome, None, None]:
+    cases: Sequence[Case[_Outcome]], jobs: int = 1, scheduler: str | None = None, warn: Callable[[str], None] = print
+) -> Generator[_Outcome, None, None]:
     """Run the cases here, in `jobs` processes, or on the cluster at `scheduler`. Yield each outcome as it comes."""
     if scheduler:
         yield from _on_cluster(cases, scheduler, warn)
     else:
-        yield from _in_processes(cases, jobs) if jobs > 1 else map(run_case, cases)
+        yield from _in_processes(cases, jobs) if jobs > 1 else (case.run() for case in cases)
 
 
-def _in_processes(cases: Sequence[Case], jobs: int) -> Iterator[Outcome]:
+def _in_processes(cases: Sequence[Case[_Outcome]], jobs: int) -> Iterator[_Outcome]:
     context, others = multiprocessing.get_context("spawn"), set(multiprocessing.active_children())
     pool, broken = ProcessPoolExecutor(min(jobs, len(cases)), context, _follow_parent), []
     try:
-        futures = {pool.submit(run_case, case): case for case in cases}
+        futures = {pool.submit(case.run): case for case in cases}
         for future in as_completed(futures):
+            case = futures.pop(future)  # or every outcome would stay in memory
             try:
                 yield future.result()
             except BrokenProcessPool:
-                broken.append(futures[future])
+                broken.append(case)
     except BaseException:  # an interrupt; the next run does the unfinished cases again
         for worker in set(multiprocessing.active_children()) - others:
             worker.terminate()
@@ -47,7 +59,7 @@ def _in_processes(cases: Sequence[Case], jobs: int) -> Iterator[Outcome]:
     finally:
         pool.shutdown(cancel_futures=True)
     if broken and len(cases) == 1:
-        yield Outcome(cases[0], "Its process died, perhaps short of memory. Analyse it alone.")
+        yield cases[0].failed("Its process died, perhaps short of memory. Analyse it alone.")
     elif broken:
         # One dying process takes the whole pool with it; halving finds the case to blame.
         middle = len(broken) // 2
@@ -67,7 +79,7 @@ def _follow_parent() -> None:
     threading.Thread(target=exit_with_parent, daemon=True).start()
 
 
-def _on_cluster(cases: Sequence[Case], address: str, warn: Callable[[str], None]) -> Iterator[Outcome]:
+def _on_cluster(cases: Sequence[Case[_Outcome]], address: str, warn: Callable[[str], None]) -> Iterator[_Outcome]:
     try:
         import distributed
     except ImportError:
@@ -109,16 +121,16 @@ def _count_workers(client: Any) -> int | None:
         return None
 
 
-def _outcome(future: Any, case: Case) -> Outcome:
+def _outcome(future: Any, case: Case[_Outcome]) -> _Outcome:
     try:
-        outcome: Outcome = future.result(timeout=CONNECT_TIMEOUT_S)
+        outcome: _Outcome = future.result(timeout=CONNECT_TIMEOUT_S)
     except Exception as error:
         remedy = "Each worker needs this wakewatch, and the same paths."
-        return Outcome(case, f"The cluster failed on it ({type(error).__name__}: {error}). {remedy}")
+        return case.failed(f"The cluster failed on it ({type(error).__name__}: {error}). {remedy}")
     return outcome
 
 
-def _run_while_wanted(case: Case) -> Outcome:
+def _run_while_wanted(case: Case[_Outcome]) -> _Outcome:
     """Run a case on a Dask worker. Dask only marks a running task as cancelled, so the task has to look."""
     import distributed
 
@@ -129,4 +141,4 @@ def _run_while_wanted(case: Case) -> Outcome:
         if task.state == "cancelled":
             raise InputError("It was stopped.")
 
-    return run_case(case, check)
+    return case.run(check)

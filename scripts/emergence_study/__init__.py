@@ -1,1 +1,1 @@
-"""The study behind the emergence models: runs, fits and tables."""
+"""The validation of the state: changed signals, runs with each patient left out, and tables."""

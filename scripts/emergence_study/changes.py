@@ -1,90 +1,99 @@
-"""The cases as another amplifier, a late start or a blinking patient would have given them."""
+"""The cases as another amplifier, another theatre or an older brain would have given them.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+Each change has another form than its imitation in the fit: another filter, another pulse, another kind of noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import butter, resample_poly, sosfilt
+from scipy.signal import cheby1, resample_poly, sosfilt
 
 from dsp.arrays import Floats
 from monitor.study.evaluation.reference import Rules
 from scripts.public_data.cases import Case
 from stream_sim.scalp import blink_shape
 
-FIRST_S, LAST_S = 1320, 1800
-"""Only each case's start, with its induction, and its end are run again."""
+N_STARTS, _START_STEP_S = 5, 0.2
 _BLINK_UV, _BLINK_GAP_S = (60, 180), (0.6, 1.6)
+_HEARTBEAT = ((0.15, 0.2, 0.025), (-0.12, 0.335, 0.008), (1.0, 0.36, 0.011), (-0.25, 0.39, 0.009), (0.3, 0.62, 0.05))
+"""The waves P, Q, R, S and T: each one's height, time and width in seconds."""
 
 
 @dataclass(frozen=True)
 class Change:
-    alter: Callable[[Floats, float], Floats] = lambda signal, rate_hz: signal
+    alter: Callable[[Case], Floats]
     rate_hz: int | None = None
-    before_waking_s: int | None = None
-    blinking: bool = False
-    weight: float = 0.0
-    """In the depth index's fit, against 1 for the unchanged signal. The index sees some changes so that it travels."""
 
-    def apply(self, case: Case) -> Iterator[tuple[Floats, float, int]]:
-        """For the case's start and its end: the signal, its rate, and the time at which it begins."""
-        late_s = max(FIRST_S, case.duration_s - LAST_S)
-        if self.before_waking_s and case.reference.wakings:
-            late_s = int(case.reference.wakings[0].awake_s) - self.before_waking_s
-        if self.blinking:
-            case = replace(case, signal=case.signal + _blinks(case))
-        for start_s, end_s in ((0, FIRST_S), (late_s, case.duration_s)):
-            signal, rate_hz = case.between(start_s, end_s), case.rate_hz
-            if self.rate_hz:
-                signal, rate_hz = resample_poly(signal, self.rate_hz, round(rate_hz)), self.rate_hz
-            yield self.alter(signal, rate_hz), rate_hz, start_s
+    def apply(self, case: Case, start: int) -> tuple[Floats, float]:
+        """Return the changed signal from one of the starts, and its rate."""
+        signal = self.alter(case)[round(start * _START_STEP_S * case.rate_hz) :]
+        if self.rate_hz:
+            return resample_poly(signal, self.rate_hz, round(case.rate_hz)), self.rate_hz
+        return signal, case.rate_hz
 
 
-def _blinks(case: Case) -> Floats:
-    """The simulator's blinks, about one a second, wherever the patient is clearly awake."""
+def _times_s(case: Case) -> Floats:
+    return np.arange(len(case.signal)) / case.rate_hz
+
+
+def _with_noise(case: Case, rms_uv: float) -> Floats:
+    return case.signal + rms_uv * np.sqrt(3) * np.random.default_rng(0).uniform(-1, 1, len(case.signal))
+
+
+def _with_blinks(case: Case) -> Floats:
+    """Add the simulator's blinks, about one a second, wherever the patient is clearly awake."""
     random = np.random.default_rng(0)
     times_s = np.cumsum(random.uniform(*_BLINK_GAP_S, 2 * case.duration_s))
     times_s = times_s[(times_s < case.duration_s) & case.reference.clearly_awake(times_s, Rules())]
     heights = np.zeros(len(case.signal))
     heights[(times_s * case.rate_hz).astype(int)] = random.uniform(*_BLINK_UV, len(times_s))
-    return np.convolve(heights, blink_shape(np.arange(case.rate_hz) / case.rate_hz))[: len(heights)]
+    return case.signal + np.convolve(heights, blink_shape(np.arange(case.rate_hz) / case.rate_hz))[: len(heights)]
 
 
-def _filtered(signal: Floats, rate_hz: float, order: int, edge_hz: float, kind: str) -> Floats:
-    return np.asarray(sosfilt(butter(order, edge_hz, kind, fs=rate_hz, output="sos"), signal))
+def _with_ecg(case: Case) -> Floats:
+    since_s = _times_s(case) % (60 / 72)
+    waves = (height * np.exp(-0.5 * ((since_s - at_s) / width_s) ** 2) for height, at_s, width_s in _HEARTBEAT)
+    return case.signal + 30 * sum(waves)
 
 
-def noise(like: Floats, rate_hz: float, rms: float, low_hz: float = 0.0, high_hz: float = np.inf) -> Floats:
-    spectrum = np.fft.rfft(np.random.default_rng(0).standard_normal(len(like)))
-    frequencies = np.fft.rfftfreq(len(like), 1 / rate_hz)
-    samples = np.fft.irfft(spectrum * ((frequencies >= low_hz) & (frequencies <= high_hz)), len(like))
-    return rms * samples / samples.std()
+def _with_pacemaker(case: Case) -> Floats:
+    spikes = np.diff(_times_s(case) // (60 / 70), prepend=0)
+    return case.signal + 60 * spikes - 20 * np.roll(spikes, 1)
 
 
-def _other_device(signal: Floats, rate_hz: float) -> Floats:
-    drift = noise(signal, rate_hz, 25, 0.05, 1.5)
-    return 1.5 * _filtered(signal, rate_hz, 2, 40, "lowpass") + drift + noise(signal, rate_hz, 1.5) + 3000
+def _with_tone(case: Case) -> Floats:
+    hz = 37 + 1.5 * np.sin(2 * np.pi * _times_s(case) / 90)
+    return case.signal + 3 * np.sqrt(2) * np.sin(2 * np.pi * np.cumsum(hz) / case.rate_hz)
 
 
-FAST_NOISE = "10 µV of noise at 35–47 Hz"
-UNCHANGED = "unchanged"
+def _with_weak_alpha(case: Case) -> Floats:
+    hz = np.fft.rfftfreq(len(case.signal), 1 / case.rate_hz)
+    gains = 0.7 * (1 - 0.6 * np.exp(-0.5 * ((hz - 10.5) / 3) ** 2))
+    return np.fft.irfft(np.fft.rfft(case.signal) * gains, len(case.signal))
+
+
+UNLIKE = Change(lambda case: 5 * case.signal)
+UNLIKE_RATE_HZ = 175
+"""The rate that is declared for it, so that every rhythm is 1.4 times as fast."""
+UNCHANGED = "none"
 CHANGES = {
-    UNCHANGED: Change(),
-    "a blink a second while awake": Change(blinking=True, weight=1 / 3),
-    "begun 5 min before BIS 80": Change(before_waking_s=300),
-    "scaled by 0.5": Change(lambda signal, _: signal / 2),
-    "scaled by 2": Change(lambda signal, _: signal * 2),
-    "resampled to 63 Hz": Change(rate_hz=63),
-    "resampled to 89 Hz": Change(rate_hz=89),
-    "resampled to 500 Hz": Change(rate_hz=500),
-    "high-pass at 3 Hz": Change(lambda signal, rate_hz: _filtered(signal, rate_hz, 2, 3, "highpass"), weight=1 / 3),
-    "low-pass at 30 Hz (order 2)": Change(
-        lambda signal, rate_hz: _filtered(signal, rate_hz, 2, 30, "lowpass"), weight=1 / 3
-    ),
-    "low-pass at 30 Hz (order 4)": Change(lambda signal, rate_hz: _filtered(signal, rate_hz, 4, 30, "lowpass")),
-    "1.5 µV of white noise": Change(lambda signal, rate_hz: signal + noise(signal, rate_hz, 1.5), weight=1 / 3),
-    "3 µV of white noise": Change(lambda signal, rate_hz: signal + noise(signal, rate_hz, 3), weight=0.1),
-    "128 Hz, gain 1.5, low-pass at 40 Hz, drift, offset and noise": Change(_other_device, 128, weight=1 / 3),
-    FAST_NOISE: Change(lambda signal, rate_hz: signal + noise(signal, rate_hz, 10, 35, 47)),
+    UNCHANGED: Change(lambda case: case.signal),
+    "2 µV of noise": Change(lambda case: _with_noise(case, 2)),
+    "gain 0.4": Change(lambda case: 0.4 * case.signal),
+    "gain 2.5": Change(lambda case: 2.5 * case.signal),
+    "low-pass at 35 Hz": Change(lambda case: sosfilt(cheby1(4, 0.5, 35, fs=case.rate_hz, output="sos"), case.signal)),
+    "steps of 4 µV": Change(lambda case: 4 * np.round(case.signal / 4)),
+    "ECG of 30 µV": Change(_with_ecg),
+    "pacemaker spikes of 60 µV": Change(_with_pacemaker),
+    "a 3 µV tone that wanders about 37 Hz": Change(_with_tone),
+    "0.2 s lost every 5 s": Change(lambda case: np.where(_times_s(case) % 5 < 4.8, case.signal, np.nan)),
+    "a blink a second while awake": Change(_with_blinks),
+    "sampled at 89 Hz": Change(lambda case: case.signal, 89),
+    "3 µV of noise": Change(lambda case: _with_noise(case, 3)),
+    "weak alpha in a small EEG": Change(_with_weak_alpha),
+    "5 µV of noise": Change(lambda case: _with_noise(case, 5)),
+    "12 µV of noise": Change(lambda case: _with_noise(case, 12)),
 }
 
 
@@ -99,14 +108,15 @@ class Splice:
     sleeps_s: tuple[int, ...]
     """The patient sleeps this long, wakes, and so on."""
 
-    def apply(self, case: Case) -> tuple[Floats, float]:
-        """The signal, and the time of its last waking."""
+    def apply(self, case: Case, start: int) -> tuple[Floats, float]:
+        """Return the signal from one of the starts, and the time of its last waking."""
         waking = case.reference.wakings[0]
         awake = case.between(waking.awake_s - _AWAKE_FROM_S, waking.awake_s - _AWAKE_FROM_S + _AWAKE_S)
         start_s, pieces = waking.first_sign_s - _SLEEP_ENDS_S - sum(self.sleeps_s), []
         for sleep_s in self.sleeps_s:
             pieces += [case.between(start_s, start_s + sleep_s), awake]
             start_s += sleep_s
+        pieces[0] = pieces[0][round(start * _START_STEP_S * case.rate_hz) :]
         return np.concatenate(pieces), sum(map(len, pieces[:-1])) / case.rate_hz
 
 

@@ -8,12 +8,9 @@ import pandas as pd
 import wakewatch
 from dsp.arrays import Mask
 from dsp.frames import ASLEEP_STATES, AWAKE_STATES, State
-from monitor.session.settings import make_settings
-from monitor.study.offline import analyze_recording
 from scripts.emergence_study.runs import MODELS
 from scripts.pages.numbers import Figures, rounded
 from scripts.public_data.folder import DataFolder
-from stream_sim.scenarios import make_scenario
 
 _INDUCTION_S = 200
 """Where the source's labels end the awake stretch."""
@@ -36,12 +33,6 @@ def theatre_figures(data: DataFolder) -> Figures:
     labels = pd.read_csv(data.file("suppression_on_drift.csv"))
     labelled = (labels["end_s"] - labels["start_s"]).sum() / len(suppression.trends)
     return figures | {"labelled suppression": rounded(100 * labelled, 0)}
-
-
-def simulator_figures() -> Figures:
-    history = analyze_recording(make_scenario("jansen-rit"), make_settings(measures="emergence"), None).history
-    index = history.trends().values["depth_index"]
-    return {"index blank": str(np.argmax(np.isfinite(index))), "index": rounded(float(np.nanmedian(index)), 0)}
 
 
 def _while_awake(result: wakewatch.Result, awake_s: int) -> str:

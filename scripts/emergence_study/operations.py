@@ -1,40 +1,67 @@
 """The figures of docs/validation.md that come from the operations. No patient is scored by a fit that saw them."""
 
-from collections.abc import Mapping, Sequence
+import multiprocessing
+from collections.abc import Sequence
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 
 import numpy as np
 from matplotlib.figure import Figure as Picture
+from threadpoolctl import threadpool_limits
 
-from dsp.emergence.model import Models, load_models
-from dsp.emergence.spectra import WITH_MUSCLE
-from dsp.signal.resample import carried_hz
-from monitor.study.evaluation.pooling import pool
+from dsp.arrays import Floats
+from dsp.emergence.model import shipped_model
+from monitor.study.evaluation.reference import Rules
+from monitor.study.fitting.network import fit_model
 from scripts.emergence_study import tables
-from scripts.emergence_study.alone import score_alone
-from scripts.emergence_study.changes import ABRUPT, CHANGES, FAST_NOISE, SPLICES, UNCHANGED, Splice
-from scripts.emergence_study.picture import draw
-from scripts.emergence_study.replay import replay, score_runs
-from scripts.emergence_study.runs import CORE_COLUMNS, CORE_MEASURES, MODELS, run
-from scripts.emergence_study.study import Study
-from scripts.emergence_study.tables import Delays, Scores
+from scripts.emergence_study.additions import scores_with
+from scripts.emergence_study.changes import CHANGES, N_STARTS, SPLICES
+from scripts.emergence_study.picture import draw, draw_calibration
+from scripts.emergence_study.runs import CORE_COLUMNS, MODELS, Runs, patient_of, run_case
+from scripts.emergence_study.unlike import score_unlike
 from scripts.pages.numbers import Figures, rounded
 from scripts.public_data.cases import Case
 from scripts.public_data.waking import wakes_in_part
 
-Unseen = Mapping[str, Mapping[str, Models]]
-"""By model, then by case: the fit in which that patient had no part."""
+_MAX_PROCESSES = 4
+"""Each needs about 3 GB for the longest case."""
 
 
-def figures_and_picture(cases: Sequence[Case]) -> tuple[Figures, Picture]:
-    study = Study(cases, CHANGES, CORE_MEASURES)
-    print("Fitting and scoring with each patient left out", flush=True)
-    unseen = {model: {case.name: study.fit(model, left_out=case) for case in cases} for model in MODELS}
-    scores = {model: _score_whole(study, model, unseen) for model in MODELS}
-    figures = _outcomes(cases) | _results(scores) | _changes(study, unseen) | _splices(cases, unseen) | _refit(study)
-    print("Scoring each core measure alone", flush=True)
-    columns = {column: [study.whole[case.name].columns[column] for case in cases] for column in CORE_COLUMNS}
-    figures["core"] = tables.core_table({column: score_alone(cases, values) for column, values in columns.items()})
-    return figures, draw(scores["standard"])
+def figures_and_pictures(cases: Sequence[Case]) -> tuple[Figures, Picture, Picture]:
+    """Return the figures, the picture of each case, and the calibration plot."""
+    n_processes, context = min(_MAX_PROCESSES, multiprocessing.cpu_count()), multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(n_processes, context, _use_one_thread) as pool:
+        print("Fitting with each patient left out", flush=True)
+        patients = {model: list(pool.map(patient_of, cases, repeat(no_emg))) for model, no_emg in MODELS.items()}
+        unseen = [
+            {
+                model: pool.submit(fit_model, each[:place] + each[place + 1 :], "", shipped_model(MODELS[model]), True)
+                for model, each in patients.items()
+            }
+            for place in range(len(cases))
+        ]
+        print("Running each patient under every change", flush=True)
+        running = pool.map(run_case, cases, ({model: fit.result() for model, fit in fits.items()} for fits in unseen))
+        halves = (slice(0, None, 2), slice(1, None, 2))
+        bases = [fit_model(patients["standard"][half], "", shipped_model(False), fresh=True) for half in halves]
+        unlike = pool.map(score_unlike, [cases[half] for half in halves], [cases[half] for half in halves[::-1]], bases)
+        runs = list(running)
+        figures = {"unlike": tables.unlike_table(list(unlike))}
+    print("Adding each of the papers' measures", flush=True)
+    added = {
+        column: [scores_with(column, runs, start) for start in range(N_STARTS)] for column in (None, *CORE_COLUMNS)
+    }
+    probability, is_awake = _probabilities(runs)
+    figures |= _outcomes(cases) | _results(runs) | _changes(runs) | {"core": tables.core_table(added)}
+    figures |= {
+        "awake if over": rounded(100 * is_awake[probability > 0.5].mean(), 1),
+        "asleep if under": rounded(100 - 100 * is_awake[probability < 0.5].mean(), 1),
+    }
+    return figures, draw(_scores(runs, "standard")[0]), draw_calibration(probability, is_awake)
+
+
+def _use_one_thread() -> None:
+    threadpool_limits(1)
 
 
 def _outcomes(cases: Sequence[Case]) -> Figures:
@@ -43,18 +70,16 @@ def _outcomes(cases: Sequence[Case]) -> Figures:
     return {"woke": str(woke), "woke in part": str(in_part), "did not wake": str(len(cases) - woke - in_part)}
 
 
-def _score_whole(study: Study, model: str, unseen: Unseen) -> Scores:
-    runs = ((case, study.whole[case.name]) for case in study.cases)
-    return [score_runs(case, [one.series[model]], unseen[model][case.name], one.shifts) for case, one in runs]
+def _scores(runs: Sequence[Runs], model: str) -> tables.Scores:
+    return [[each.unchanged[model][start].score for each in runs] for start in range(N_STARTS)]
 
 
-def _results(scores: Mapping[str, Scores]) -> Figures:
-    pooled = {model: pool(cases) for model, cases in scores.items()}
-    standard = pool(scores["standard"], 0)
+def _results(runs: Sequence[Runs]) -> Figures:
+    scores = {model: _scores(runs, model) for model in MODELS}
+    standard = tables.mean_figures(scores["standard"], 0)
     return {
-        "main": tables.main_table(pooled),
-        "cases": tables.case_table(scores),
-        **{f"goals missed, {model}": tables.missed_goals(figures) for model, figures in pooled.items()},
+        "main": tables.main_table(scores),
+        "cases": tables.case_table(scores["standard"]),
         "caught": tables.cell("caught", standard["caught"]),
         "lead": rounded(standard["median_lead_s"].value, 0),
         "false alerts": rounded(standard["false_alerts_per_h"].value, 2),
@@ -63,54 +88,28 @@ def _results(scores: Mapping[str, Scores]) -> Figures:
     }
 
 
-def _changes(study: Study, unseen: Unseen) -> Figures:
-    scores = {model: {name: _score_change(study, name, model, unseen) for name in CHANGES} for model in MODELS}
-    pairs = zip(scores["no_emg"][UNCHANGED], scores["no_emg"][FAST_NOISE], strict=True)
-    moved = np.concatenate([np.abs(before.score - after.score) for before, after in pairs])
-    return {
-        **{f"changes, {model}": tables.change_table(changes) for model, changes in scores.items()},
-        "noise": rounded(float(np.nanpercentile(moved, 99.9)) + 0.0005, 3),  # rounded up, as a bound
+def _changes(runs: Sequence[Runs]) -> Figures:
+    delays_s = {
+        title: [np.array([each.delays_s[model, title] for each in runs if each.delays_s]) for model in MODELS]
+        for title in SPLICES
+    }
+    return {"splices": tables.splice_table(delays_s)} | {
+        f"changes, {model}": tables.change_table(
+            {name: [each.changed[model, name] for each in runs] for name in CHANGES}
+        )
+        for model in MODELS
     }
 
 
-def _score_change(study: Study, name: str, model: str, unseen: Unseen) -> Scores:
-    if (rate_hz := CHANGES[name].rate_hz) and carried_hz(rate_hz) < WITH_MUSCLE.needs_hz:
-        model = "no_emg"  # as the measure does
-    return [
-        score_runs(case, [one.series[model] for one in study.changed[name][case.name]], unseen[model][case.name])
-        for case in study.cases
-    ]
-
-
-def _splices(cases: Sequence[Case], unseen: Unseen) -> Figures:
-    splices = {name: _delays_s(cases, splice, unseen) for name, splice in SPLICES.items()}
-    every = [delays for models in splices.values() for delays in models.values()]
-    worst = {[*delays][np.argmax([*delays.values()])] for delays in every}  # argmax takes a miss first
-    return {
-        "splices": tables.splice_table(splices),
-        "abrupt delay": rounded(float(np.nanmedian([*splices[ABRUPT]["standard"].values()])), 0),
-        "slowest splice": ", ".join(sorted(worst)),
-    }
-
-
-def _delays_s(cases: Sequence[Case], splice: Splice, unseen: Unseen) -> Delays:
-    delays: Delays = {model: {} for model in unseen}
-    for case in cases:
-        if case.reference.wakings:
-            signal, waking_s = splice.apply(case)
-            for model, series in run(signal, case.rate_hz).series.items():
-                later = (alert_s - waking_s for alert_s in replay(series, unseen[model][case.name]).alerts_s)
-                delays[model][case.name] = next((delay_s for delay_s in later if delay_s > 0), np.nan)
-    return delays
-
-
-def _refit(study: Study) -> Figures:
-    """How far the shipped weights are from a new fit to every case. This judges the files, not the models."""
-    scores, depths = [], []
-    for model, no_emg in MODELS.items():
-        fits = (study.fit(model), load_models(no_emg))
-        for one in study.whole.values():
-            fitted, shipped = (replay(one.series[model], models) for models in fits)
-            scores.append(np.nanmax(np.abs(fitted.score - shipped.score)))
-            depths.append(np.nanmean(np.abs(fitted.depth - shipped.depth)))
-    return {"refit score": rounded(max(scores), 2), "refit index": rounded(max(depths), 1)}
+def _probabilities(runs: Sequence[Runs]) -> tuple[Floats, Floats]:
+    """Return `wake_probability` and the truth, in the seconds that are clearly awake or asleep."""
+    pairs = []
+    for each in runs:
+        for one in each.unchanged["standard"]:
+            time_s, reference = np.arange(1.0, len(one.wake_probability) + 1), each.case.reference
+            awake, asleep = reference.clearly_awake(time_s, Rules()), reference.clearly_asleep(time_s, Rules())
+            pairs.append(
+                np.array([one.wake_probability, awake])[:, (awake | asleep) & np.isfinite(one.wake_probability)]
+            )
+    probability, is_awake = np.hstack(pairs)
+    return probability, is_awake

@@ -14,6 +14,7 @@ from scripts.public_data.folder import Part
 
 PAGES = ("docs/validation.md", "docs/papers.md", "README.md")
 CASES_PICTURE = "docs/images/validation.png"
+CALIBRATION_PICTURE = "docs/images/calibration.png"
 STATES_PICTURE = "docs/images/papers-states.png"
 SHIFT_PICTURE = "docs/images/papers-shift.png"
 

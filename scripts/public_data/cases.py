@@ -10,7 +10,7 @@ from dsp.errors import InputError
 from monitor.files.readers import open_recording
 from monitor.files.readers.matlab import load_matlab
 from monitor.source import Chunk
-from monitor.study.evaluation.reference import Index, Reference
+from monitor.study.evaluation.reference import Index, Reference, Rules
 from monitor.study.evaluation.tables import read_index
 from scripts.public_data.folder import CASE_NUMBERS, REMEDY, DataFolder, Part
 from scripts.public_data.waking import episode_of
@@ -39,6 +39,11 @@ class Case:
     def bis(self) -> Index:
         assert self.reference.index is not None
         return self.reference.index
+
+    @property
+    def induced_s(self) -> float:
+        """When BIS first reads anaesthetised."""
+        return float(self.bis.time_s[np.argmax(self.bis.values <= Rules().asleep_index)])
 
     def between(self, start_s: float, end_s: float) -> Floats:
         return self.signal[round(start_s * self.rate_hz) : round(end_s * self.rate_hz)]

@@ -72,6 +72,8 @@ def make_scenario(
     info = SourceInfo(f"wakewatch-{name}", rate, scalp.electrodes(sites))
     n_samples, planning = round(length_s * rate), seeded(seed, "course")
     course = scenario.plan(length_s, planning) if scenario.plan else None
+    if course:
+        courses.keep_blinking(course, length_s, planning)
 
     def items() -> Iterator[TimedItem]:
         if course is None:

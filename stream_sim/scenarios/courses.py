@@ -44,6 +44,7 @@ _AGED_GAINS = EegState(1.0, rhythm=0.25, slow=0.5, theta=0.5, background=0.5, po
 """What old age leaves of each field: half of the amplitude, and a quarter of the rhythms'."""
 _ASLEEP_AGAIN_S = 50.0
 """Between the markers around a second anaesthesia. The transitions' tails add about 10 s."""
+_STILL_AFTER_WAKING_S = 330.0
 _SIGMOID_10_TO_90 = 2 * math.log(9)
 
 
@@ -85,6 +86,12 @@ def _blink(course: Course, start_s: float, end_s: float, random: np.random.Gener
     while (start_s := start_s + random.uniform(6, 18)) < end_s:
         course.eyes.append(Blink(start_s))
         course.mark(start_s, "blink", 0.4)
+
+
+def keep_blinking(course: Course, end_s: float, random: np.random.Generator) -> None:
+    """Add blinks for a patient who has woken and stays awake for long. Muscle alone would be as steady as noise."""
+    if (last := max(course.markers, key=TimedMarker.timestamp)).text == "awake":
+        _blink(course, last.timestamp() + _STILL_AFTER_WAKING_S, end_s, random)
 
 
 def _blink_often(course: Course, end_s: float, random: np.random.Generator) -> None:

@@ -1,18 +1,12 @@
 """Small fast routines, each against the plain version that it stands for."""
 
 import itertools
-from statistics import median
 
 import numba
 import numpy as np
 import pytest
 
 from dsp.arrays import sort_columns
-from dsp.emergence.features import Baseline, _judge_size
-from dsp.emergence.model import load_models
-from dsp.emergence.spectra import BROAD
-from dsp.emergence.window import WindowFeatures
-from dsp.frames import Artefact
 from dsp.shift.fit import _condense
 from dsp.shift.tracker import _level_range
 from dsp.signal.filters import hann
@@ -57,27 +51,6 @@ def test_condensed_rows_keep_their_products(blend):
         rows[2] = blend @ rows[:2]
     short = _condense(rows)
     np.testing.assert_allclose(short @ short.T, rows @ rows.T, atol=1e-9)
-
-
-def test_the_baseline_is_the_median_of_its_past_less_the_newest():
-    baseline, values = Baseline(), noise(600).round(1).tolist()
-    for count, value in enumerate(values, 1):
-        settled = values[:count][-240:-4]
-        np.testing.assert_equal(baseline.update(5 * count, value), median(settled) if settled else np.nan)
-
-
-@pytest.mark.parametrize("n_channels", [3, 8, 9])
-def test_the_judged_size_is_the_median_of_the_connected_channels(n_channels):
-    powers, artefacts = 1 + noise(n_channels, BROAD + 1).astype(np.float32) ** 2, np.zeros(n_channels, np.int32)
-    powers[0], artefacts[1] = np.nan, Artefact.LOOSE
-    assert _judge_size(powers, artefacts) == (True, pytest.approx(np.median(powers[2:, BROAD])))
-
-
-@pytest.mark.parametrize("baselines", [(np.nan, np.nan), (-90.0, 1.0), (90.0, 99.0)])
-def test_one_seconds_drivers_are_those_of_the_arrays(baselines):
-    score = load_models(False).score
-    expected = score.drivers(np.array([-12.0, 35.0]), np.array(baselines))
-    assert score.drivers_of(WindowFeatures(-12.0, 35.0), baselines) == tuple(expected)
 
 
 def test_the_sorting_network_equals_numpys_sort():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp.emergence.measure import Emergence
-from dsp.emergence.states import EmergenceSettings
+from dsp.emergence.settings import EmergenceSettings
 from dsp.pipeline import Pipeline
 from dsp.runner import ChosenMeasure
 from stream_sim.scenarios import make_scenario

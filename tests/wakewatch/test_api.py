@@ -32,7 +32,7 @@ def measure_like(**changes):
 def test_the_exported_names_are_these_and_all_load():
     assert sorted(name for name in wakewatch.__all__ if getattr(wakewatch, name)) == [
         "Analyzer", "Block", "Column", "Event", "Frame", "InputError", "Measure", "Result", "RingBuffer", "Section",
-        "SimulatedAmplifier", "UnavailableError", "__version__", "analyze", "compare", "load", "setting",
+        "SimulatedAmplifier", "UnavailableError", "__version__", "analyze", "compare", "fit", "load", "setting",
     ]  # fmt: skip
 
 

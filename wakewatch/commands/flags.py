@@ -52,6 +52,11 @@ def _analysis(name: str, metavar: str | None, about: str) -> Any:
     return Option(name, metavar=metavar, help=about, rich_help_panel="Analysis", show_default=False)
 
 
+_MAX_JOBS = 61
+"""The largest process pool that Windows allows."""
+
+Jobs = Annotated[int, Option("--jobs", metavar="N", min=1, max=_MAX_JOBS, help="Work on this many cases at once.")]
+Scheduler = Annotated[str | None, Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already there.")]
 Screenshot = Annotated[Path | None, Option("--screenshot", metavar="PNG", help="Save the window as it ends.")]
 Speed = Annotated[float, Option("--speed", metavar="X", help="Times real time. Results do not depend on it.")]
@@ -97,6 +102,9 @@ class AnalysisFlags(InputFlags):
     no_emg: Annotated[
         bool, _analysis("--no-emg", None, "Score emergence from below 30 Hz only, for paralysed patients.")
     ] = False
+    model: Annotated[
+        Path | None, _analysis("--model", "FILE", "Judge the state by this model from `wakewatch fit`.")
+    ] = None
     per_channel: Annotated[
         bool, _analysis("--per-channel", None, "Also write each channel's values to channels.csv.")
     ] = False

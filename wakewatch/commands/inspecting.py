@@ -20,7 +20,9 @@ if TYPE_CHECKING:
 
 _MAX_LISTED = 10
 """Of the gaps, and of the marks. The JSON has them all."""
-_RESULT_FLAGS = {"measures", "no_reject", "no_emg", "per_channel", "baseline"}
+_LOOK_AHEAD_S = 5.0
+"""Of a live stream: long enough to tell a steady line."""
+_RESULT_FLAGS = {"measures", "no_reject", "no_emg", "model", "per_channel", "baseline"}
 
 
 def inspect(
@@ -60,7 +62,7 @@ def _inspect_stream(settings: "Settings") -> "Inspection":
         closing(StreamFinder()) as finder,
         closing(Inlet(choose_stream(finder, settings.input.stream, ask_which))) as inlet,
     ):
-        chunks = inlet.look_ahead()
+        chunks = inlet.look_ahead(_LOOK_AHEAD_S)
         info, warnings = settle_rate(inlet, settings.input.rate_hz, check=True)
     warnings += [] if chunks else [f"{printable(info.name)} sent no samples, so only its description is judged."]
     return inspect_stream(info, chunks, settings, warnings)

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from dsp.errors import InputError
 from monitor.text import clock_time
 from wakewatch.commands.cohort import analyze_cohort
-from wakewatch.commands.flags import AnalysisFlags, InputFlags, Overwrite, Screenshot, Without
+from wakewatch.commands.flags import AnalysisFlags, InputFlags, Jobs, Overwrite, Scheduler, Screenshot, Without
 from wakewatch.terminal.console import progress_bar, say, warn
 
 if TYPE_CHECKING:
@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 ShowProgress = Callable[[str, float], AbstractContextManager[Callable[[float], None]]]
 _MAX_WARNINGS = 20
 """More would push the result off the screen."""
-_MAX_JOBS = 61
-"""The largest process pool that Windows allows."""
 
 
 def analyze(
@@ -31,8 +29,8 @@ def analyze(
     ],
     out: Annotated[Path | None, Option(metavar="DIR", help="The folder; several files get a subfolder each.")] = None,
     overwrite: Overwrite = False,
-    jobs: Annotated[int, Option(metavar="N", min=1, max=_MAX_JOBS, help="Analyse this many files at once.")] = 1,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     *,
     analysis: AnalysisFlags,
 ) -> None:

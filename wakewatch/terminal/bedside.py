@@ -181,6 +181,8 @@ class BedsideView:
 
     def _alarm_lines(self) -> list[Text]:
         lines = [alarm_line(alarm) for alarm in self._alarms.active()] or [one_line("No alarm", "dim")]
+        if self._state() and (cause := self._history.why_unreliable()):
+            lines.append(one_line(cause, "yellow"))
         if left_s := self._alarms.pause_left_s():
             lines.append(one_line(f"Sound paused for {clock_time(left_s)}", "bold"))
         return lines

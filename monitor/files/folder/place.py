@@ -23,6 +23,8 @@ def find_sessions(paths: Sequence[Path]) -> dict[str, Path]:
 
     Where names clash, all take as many of their parents' names as it needs to tell them apart.
     """
+    if not paths:
+        raise InputError("There is no case. Give session folders, or a folder of them.")
     folders: dict[Path, None] = {}
     for path in paths:
         summaries = [*path.glob(layout.SUMMARY)] or sorted(path.glob(f"*/{layout.SUMMARY}"))

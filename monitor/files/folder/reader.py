@@ -23,6 +23,7 @@ from dsp.shift.sigmoid import Shift
 from monitor.files import layout
 from monitor.files.folder.files import DSA_TYPE, NPY_HEADER_BYTES, event_line, whole_lines
 from monitor.session.history import Baseline, History, Status
+from monitor.session.settings.model_file import model_name
 from monitor.source import Channel, InputSettings
 from monitor.text import from_cell
 
@@ -152,6 +153,7 @@ def _history_from(summary: Mapping[str, Any]) -> History:
     history.subject = _validated(str, summary.get("subject") or "")
     history.silent_since = datetime.fromisoformat(summary["silent_since"]) if summary.get("silent_since") else None
     history.notes = _validated(tuple[str, ...], summary["notes"])
+    history.model_name = model_name(_validated(dict[str, Any], summary.get("settings", {})))
     history.left_out = _validated(dict[str, str], summary.get("left_out", {}))
     history.shifts = _validated(tuple[Shift, ...], _with_nan(summary["shifts"]))
     history.baseline = _validated(Baseline, _with_nan(summary["baseline"])) if summary["baseline"] else None

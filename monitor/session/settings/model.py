@@ -6,6 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from dsp.emergence.measure import model_for
+from dsp.emergence.model import Model
+from dsp.emergence.settings import EmergenceSettings
 from dsp.errors import InputError
 from dsp.measure import Measure
 from dsp.pipeline import PipelineSettings
@@ -13,11 +16,13 @@ from dsp.quality import QualitySettings
 from dsp.runner import ChosenMeasure
 from dsp.settings import Section
 from dsp.shift.settings import ShiftSettings
+from dsp.signal.resample import carried_hz
 from monitor.session.alarms import AlarmSettings
 from monitor.session.baseline import BaselineSettings
 from monitor.session.catalogue import Catalogue, catalogue
 from monitor.session.clock import ClockSettings
 from monitor.session.settings.checking import suggestion, validated
+from monitor.session.settings.model_file import read_model
 from monitor.session.settings.toml import read_toml
 from monitor.source import InputSettings
 
@@ -53,6 +58,11 @@ class Settings:
         fixed = {name: getattr(self, name) for name in SECTIONS}
         return fixed | {choice.measure.name: choice.settings for choice in self.measures}
 
+    def model_at(self, rate_hz: float) -> Model:
+        """Return the model that would judge the state of a signal at this rate."""
+        chosen = (each.settings for each in self.measures if isinstance(each.settings, EmergenceSettings))
+        return model_for(next(chosen, EmergenceSettings()), carried_hz(rate_hz))
+
     def to_tables(self) -> dict[str, Any]:
         """Return plain values, in the layout of the settings file."""
         tables = {name: section.model_dump(mode="json", exclude_none=True) for name, section in self.sections().items()}
@@ -77,6 +87,7 @@ def make_settings(
     measures: str | Sequence[str] | None = None,
     reject: bool | None = None,
     no_emg: bool | None = None,
+    model: Path | str | None = None,
     per_channel: bool | None = None,
     baseline: tuple[float, float] | None = None,
     extra_measures: Iterable[type[Measure]] = (),
@@ -89,6 +100,7 @@ def make_settings(
         str(config) if isinstance(config, str | PathLike) else "summary.json" if stored and not config else "config"
     )
     tables = dict(config or {}) if config is None or isinstance(config, Mapping) else read_toml(Path(config))
+    tables = _with_model(tables, model, Path(config).parent if isinstance(config, str | PathLike) else Path())
     if rate is not None and not rate > 0:
         raise InputError(f"--rate {rate:g} is no sampling rate. Give the file's samples per second.")
     if baseline is not None and not (len(baseline) == 2 and baseline[0] < baseline[1]):
@@ -115,6 +127,18 @@ def make_settings(
     if (names := parse_names("--measures", measures)) is not None:
         tables["measures"] = [*names, *(measure.name for measure in extra_measures)]
     return _from_tables(tables, known, origin, given)
+
+
+def _with_model(tables: dict[str, Any], flag: Path | str | None, folder: Path) -> dict[str, Any]:
+    """Put the contents of a model's file in place of its path, so that a case's settings hold the model itself.
+
+    A path in a settings file counts from that file's `folder`.
+    """
+    if not isinstance(table := tables.get("emergence", {}), Mapping):
+        return tables
+    named = table.get("model")
+    path = Path(flag) if flag is not None else folder / named if named and isinstance(named, str | PathLike) else None
+    return tables | {"emergence": {**table, "model": read_model(path)}} if path else tables
 
 
 def _over_stored(stored: Mapping[str, Any], tables: Mapping[str, Any], known: Catalogue) -> dict[str, Any]:

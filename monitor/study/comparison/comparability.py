@@ -7,6 +7,7 @@ from typing import Any
 from dsp.frames import Column
 from dsp.labels import listing
 from dsp.measures import MEASURES
+from monitor.session.settings.model_file import with_model_named
 
 _NO_EFFECT = (
     "input.preset_marks",
@@ -42,7 +43,7 @@ def differences(summaries: Mapping[str, Mapping[str, Any]]) -> list[str]:
 def _how_made(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
     yield "version", str(summary.get("version"))
     yield "the reference", str(summary.get("reference"))
-    for key, value in _flattened(summary.get("settings", {})):
+    for key, value in _flattened(with_model_named(summary.get("settings", {}))):
         if not key.startswith(_NO_EFFECT):
             yield f"the setting {key}", json.dumps(value, ensure_ascii=False)
 

@@ -23,7 +23,6 @@ from monitor.study.evaluation.pooling import pool
 from monitor.study.evaluation.reference import Reference, Rules
 from monitor.study.evaluation.scoring import CaseScore, ShiftTimes, score_case
 from monitor.study.evaluation.tables import ReferenceTables
-from monitor.text import clock_time
 from monitor.version import __version__
 
 JSON_NAME, CSV_NAME = "evaluation.json", "cases.csv"
@@ -86,8 +85,7 @@ class Evaluation:
             if column not in history.trends().values:
                 raise InputError(f"{folder} has no column {column}. Analyse it with that measure, or give --column.")
             self._column = next(one for one in history.columns if one.name == column)
-            names = [name, *filter(None, [history.subject]), Path(history.name).stem]
-            if reference := tables.take(names, len(folders) == 1, history.signals(), history.marks()):
+            if reference := tables.for_session(name, history, len(folders) == 1, rules):
                 self.cases.append(_score_session(name, history, reference, rules, column))
             progress(done)
         if not self.cases:
@@ -148,14 +146,6 @@ class Evaluation:
 
 def _score_session(name: str, history: History, reference: Reference, rules: Rules, column: str) -> CaseScore:
     trends = history.trends()
-    remedy = f"{name}, which lasts {clock_time(history.duration_s)}. Give times in seconds from its first sample."
-    for waking in reference.wakings:
-        if waking.first_sign_s - rules.before_s > history.duration_s:
-            raise InputError(f"The waking at {waking.awake_s:g} s lies far past the end of {remedy}")
-    if reference.spans and reference.spans[0].start_s > history.duration_s:
-        raise InputError(f"The first span, at {reference.spans[0].start_s:g} s, starts past the end of {remedy}")
-    if reference.index is not None and not np.isfinite(reference.index.at(trends.time_s)).any():
-        raise InputError(f"The index has no reading within {remedy}")
     alerts_s = [event.time_s for event in history.events_of(EventKind.EMERGENCE)]
     states = None if history.state() is None else [history.state(time_s) for time_s in trends.time_s.tolist()]
     score, depth = trends.values[column], trends.values.get(DEPTH_INDEX)

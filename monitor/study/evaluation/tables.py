@@ -13,12 +13,14 @@ from dsp.frames import Event
 from dsp.labels import listing
 from monitor.files.readers.bis import INDEX, read_spa
 from monitor.session.devices import Signal
+from monitor.session.history import History
 from monitor.session.marks import says
 from monitor.study.evaluation.matching import ANY_CASE, CASE_HEADINGS, case_labels, find_case
-from monitor.study.evaluation.reference import Episode, Index, Reference
+from monitor.study.evaluation.reference import Episode, Index, Reference, Rules
 from monitor.study.evaluation.sheet import Sheet
 from monitor.study.evaluation.spans import read_spans
 from monitor.study.evaluation.times import read_times
+from monitor.text import clock_time
 
 # The headings that each column may have, the preferred ones first.
 _TIME = ("time", "t", "elapsed", "elapsedtime")
@@ -36,7 +38,7 @@ def load_references(
 
 
 class ReferenceTables:
-    """The tables given to `evaluate`. Hands each session its reference, and warns of whatever stays unmatched."""
+    """The tables given to `evaluate` or `fit`. Hands each session its reference, and warns of what stays unmatched."""
 
     def __init__(
         self, times: Path | None, index: Sequence[Path], marker: str | None = None, spans: Path | None = None
@@ -95,6 +97,13 @@ class ReferenceTables:
             self._warnings.append(f"{names[0]} has no index, so its times alone judge it, and Pk is the AUC.")
         return replace(timed or Reference(), index=index)
 
+    def for_session(self, name: str, history: History, alone: bool, rules: Rules) -> Reference | None:
+        """Return the reference of a stored session, as `take` does. Refuse one whose times lie outside the session."""
+        names = [name, *filter(None, [history.subject]), Path(history.name).stem]
+        if reference := self.take(names, alone, history.signals(), history.marks()):
+            _check_overlap(reference, name, history, rules)
+        return reference
+
     def warnings(self) -> list[str]:
         unused = [label for label in self._timed if (self._table_name, label) not in self._claimed_by]
         listed = ", ".join(unused[:_MAX_LISTED]) + (" …" if len(unused) > _MAX_LISTED else "")
@@ -149,6 +158,17 @@ class ReferenceTables:
     def _claim(self, where: str, label: str, name: str) -> None:
         if (first := self._claimed_by.setdefault((where, label), name)) != name:
             raise InputError(f"Both {first} and {name} are the case {label} of {where}. Give one session a patient.")
+
+
+def _check_overlap(reference: Reference, name: str, history: History, rules: Rules) -> None:
+    remedy = f"{name}, which lasts {clock_time(history.duration_s)}. Give times in seconds from its first sample."
+    for waking in reference.wakings:
+        if waking.first_sign_s - rules.before_s > history.duration_s:
+            raise InputError(f"The waking at {waking.awake_s:g} s lies far past the end of {remedy}")
+    if reference.spans and reference.spans[0].start_s > history.duration_s:
+        raise InputError(f"The first span, at {reference.spans[0].start_s:g} s, starts past the end of {remedy}")
+    if reference.index is not None and not np.isfinite(reference.index.at(history.trends().time_s)).any():
+        raise InputError(f"The index has no reading within {remedy}")
 
 
 def _check_choice(times: Path | None, index: Sequence[Path], marker: str | None, spans: Path | None) -> None:

@@ -223,10 +223,9 @@ def methods_paragraph(session: StoredSession) -> str:
         )
     if EMERGENCE_SCORE in values:
         no_emg = summary["settings"].get("emergence", {}).get("no_emg")
-        sentences.append(
-            f"The emergence score{', here from below 30 Hz only,' if no_emg else ''} "
-            "was fitted to the BIS index, not to behaviour."
-        )
+        own = f"the user's own model, {history.model_name}"
+        model = own if history.model_name else "the shipped model, which was fitted to the BIS index, not to behaviour"
+        sentences.append(f"The emergence score{', here from below 30 Hz only,' if no_emg else ''} came from {model}.")
     if DEPTH_INDEX in values:
         sentences.append("The depth index (0 to 100) is a research index: it is not BIS, and cannot stand in for it.")
     return " ".join([*sentences, *history.notes])

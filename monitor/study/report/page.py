@@ -15,6 +15,7 @@ from monitor.files import layout
 from monitor.files.folder.reader import StoredSession
 from monitor.files.replacing import replace_file
 from monitor.session.history import History
+from monitor.session.settings.model_file import with_model_named
 from monitor.study import plotting
 from monitor.study.html import data_url, write_page
 from monitor.study.report import facts, figures
@@ -62,7 +63,7 @@ def _page_values(session: StoredSession) -> dict[str, Any]:
     try:
         from_summary = {
             "paragraph": facts.methods_paragraph(session),
-            "settings": list(facts.settings_lines(session.summary["settings"])),
+            "settings": list(facts.settings_lines(with_model_named(session.summary["settings"]))),
         }
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise InputError(

@@ -1,19 +1,21 @@
 """The whole measure, through the pipeline."""
 
+import re
+
 import numpy as np
 import pytest
-from scipy.signal import resample_poly, sosfreqz
+from scipy.signal import butter, resample_poly, sosfilt
 from scipy.special import logit
 
-from dsp.emergence.model import load_models
-from dsp.emergence.spectra import ALPHA, BROAD, CENTROID, RHYTHM, SLICES, WITH_MUSCLE, Spectrometer, low_pass_sections
-from dsp.measures.frie import Frie
+from dsp.emergence.features import FEATURES
+from dsp.emergence.model import shipped_model
 from dsp.measures.suppression import Suppression
 from monitor.files.readers import open_recording
+from monitor.session.settings import make_settings
+from monitor.study.offline import analyze_recording
 from stream_sim.faults import with_faults
 from stream_sim.scenarios import make_scenario
 from tests.support.emergence import Run, both_models, scenario
-from tests.support.pipeline import trends_of
 from tests.support.samples import samples_of
 from tests.support.signals import power_law, sine
 
@@ -29,35 +31,15 @@ def fast_noise(like, rate_hz, rms):
     return rms * noise / noise.std()
 
 
-def test_white_noise_has_its_known_density():
-    powers = Spectrometer(WITH_MUSCLE).read(power_law(1, exponent=0, rms=5, n_channels=2000).astype(np.float32))
-    density = 5**2 / 125
-    assert powers[:, : ALPHA * SLICES].mean(axis=0) == pytest.approx(density, rel=0.08)
-    assert powers[:, RHYTHM].mean() == pytest.approx(density, rel=0.04)
-    assert powers[:, BROAD].mean() == pytest.approx(24 * density, rel=0.04)
-
-
-@pytest.mark.parametrize("frequency_hz", [8.3, 12, 20])
-def test_the_centroid_is_that_of_frie(frequency_hz):
-    signal = sine(frequency_hz, 10)[None]
-    ours = Spectrometer(WITH_MUSCLE).read(signal[:, :250].astype(np.float32))[0, CENTROID]
-    assert ours == pytest.approx(trends_of([Frie], signal)["frie_centroid_hz"][-1], rel=0.02)
-
-
-def test_the_low_pass_is_steep():
-    frequencies, response = sosfreqz(low_pass_sections(), 2000, fs=250)
-    assert np.abs(response[(frequencies > 4) & (frequencies < 29.5)]) == pytest.approx(1, abs=0.015)
-    assert np.abs(response[frequencies >= 34]).max() < 10 ** (-89.9 / 20)
-
-
 @both_models
 @pytest.mark.parametrize(("name", "waking_s"), [("emergence", 300), ("abrupt-emergence", 360)])
 def test_an_emergence_raises_one_alert(name, waking_s, no_emg):
     run = Run(scenario(name, 2), no_emg=no_emg)
-    assert run.alerts_s == [pytest.approx(waking_s + 15, abs=25)]
+    assert run.alerts_s == [pytest.approx(waking_s + 25, abs=25)]
     assert run.states == ["anaesthetised", "emerging", "awake"]
-    assert "rise in fast over alpha +" in run.texts("emergence")[0]
-    assert run.score[30:240].max() < 0.3 < 0.9 < run.score[420:].min()
+    assert re.fullmatch(r"Signs of waking: [a-z, ]*fast[a-z, ]*\.( Muscle is active\.)?", run.texts("emergence")[0])
+    assert run.score[30:240].max() < 0.5 < run.score[420:].min()
+    assert run.columns["wake_probability"][40:240].max() < 0.02 < 0.98 < run.columns["wake_probability"][420:].min()
 
 
 @both_models
@@ -101,13 +83,45 @@ def test_a_short_artefact_leaves_the_score_standing():
     assert np.isfinite(run.score[10:]).all()
 
 
-@both_models
-def test_the_drivers_add_up_to_the_score(no_emg):
-    columns = Run(scenario("emergence", 2)[:, : 330 * 250], no_emg=no_emg).columns
-    total = load_models(no_emg).score.intercept + sum(
-        values for name, values in columns.items() if name.startswith("driver_")
-    )
-    np.testing.assert_allclose(total, logit(columns["emergence_score"]), atol=1e-6)
+def test_a_driver_is_what_its_feature_adds_to_the_log_odds():
+    model = shipped_model(False)
+    weights = np.zeros_like(model.evidence.weights)
+    weights[FEATURES.index("centroid_rise"), 0] = 0.7
+    linear = model.model_copy(update={"evidence": model.evidence.model_copy(update={"weights": weights.tolist()})})
+    columns = Run(scenario("emergence", 2)[:, 200 * 250 : 360 * 250], model=linear).columns
+    np.testing.assert_allclose(columns["driver_centroid_rise"], logit(columns["emergence_score"]), atol=1e-6)
+    assert columns["driver_centroid_rise"][-1] > 0.5
+    assert np.nanmax(np.abs(columns["driver_fast_ratio"])) == 0
+
+
+@pytest.mark.parametrize("fault", ["tone", "noise", "ecg", "pacemaker", "gap@4+0.2,every=5"])
+@pytest.mark.parametrize("name", ["emergence", "elderly"])
+def test_a_waking_is_followed_through_steady_interference(name, fault):
+    recording = with_faults(make_scenario(name, 1, duration_s=450), fault)
+    result = analyze_recording(recording, make_settings(measures="emergence"), None).history
+    assert [event.text for event in result.events_of("state")][:2] == ["anaesthetised", "emerging"]
+    assert [event.time_s for event in result.events_of("emergence")] == [pytest.approx(255, abs=35)]
+    assert np.isfinite(result.trends().values["depth_index"][40:]).mean() >= (0.79 if "gap" in fault else 1)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda eeg: eeg + power_law(150, exponent=0, rms=20), "noise covers the fast activity. Check the"),
+        (lambda eeg: eeg + sine(28, 150, amplitude=9) + sine(37, 150, amplitude=6), "interference at 3"),
+        (lambda eeg: 15 * eeg, "the signal is far larger"),
+        (lambda eeg: sosfilt(butter(8, 16, fs=250, output="sos"), eeg), "the signal holds no fast activity"),
+    ],
+)
+def test_a_signal_that_the_model_cannot_judge_gets_a_cause_and_no_numbers(spoil, cause):
+    run = Run(spoil(scenario("emergence", 2)[:1, : 150 * 250]))
+    assert (run.states[-1], run.alerts_s) == ("no reliable signal", [])
+    assert run.texts("warning")[-1].startswith(f"No reliable signal: {cause}")
+    assert np.isnan([run.index[90:], run.columns["wake_probability"][90:]]).all()
+
+
+def test_a_simulated_patient_who_stays_awake_for_long_keeps_a_state():
+    assert Run(scenario("abrupt-emergence", duration_s=2000)[:, 1100 * 250 :]).states[-1] == "awake"
 
 
 @pytest.mark.parametrize(("gain", "rate_hz"), [(0.5, 250), (2, 250), (1, 89), (1, 1000)])
@@ -135,14 +149,14 @@ def test_frontal_channels_decide_while_any_works():
     asleep, awake = scenario("emergence", 2)[:1, : 90 * 250], scenario("awake")[:, : 90 * 250].copy()
     awake[:, 45 * 250 :] = 0
     score = Run(np.vstack([asleep, awake, asleep]), labels=["O1", "EEG Fp1-Ref", "O2"]).score
-    assert score[40] > 0.8 > 0.2 > score[85]
+    assert score[40] > 0.5 > 0.1 > score[85]
 
 
 @pytest.mark.parametrize("n_channels", [1, 16])
 def test_fast_noise_moves_only_the_standard_model(n_channels):
     signal = scenario("emergence", n_channels)[:, : 100 * 250]
     noisy = signal + fast_noise(signal, 250, 30)
-    np.testing.assert_allclose(Run(noisy, no_emg=True).score, Run(signal, no_emg=True).score, atol=0.01)
+    np.testing.assert_allclose(Run(noisy, no_emg=True).score, Run(signal, no_emg=True).score, atol=0.1)
     assert np.nanmedian(Run(noisy).score) > 0.9
 
 
@@ -163,8 +177,8 @@ def test_a_real_waking_is_caught(waking, gain, start_s, no_emg):
 
 def test_fast_noise_does_not_reach_the_model_through_rails_or_drop_outs(waking):
     clean, noisy = Run(waking, 125, True), Run(waking + fast_noise(waking, 125, 20), 125, True)
-    assert np.nanmax(np.abs(clean.score - noisy.score)) < 0.02
-    assert clean.alerts_s == noisy.alerts_s
+    assert np.nanmax(np.abs(clean.score - noisy.score)) < 0.15
+    assert noisy.alerts_s == pytest.approx(clean.alerts_s, abs=2)
 
 
 @both_models

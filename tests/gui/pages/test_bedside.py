@@ -285,3 +285,11 @@ def test_numbers_that_cannot_be_renewed_are_taken_away(window, bed, monkeypatch)
         window.refresh()
     assert not tile(window, "lz").isVisible()
     assert "0.41" in texts(window)
+
+
+def test_no_reliable_signal_stands_with_its_own_cause_and_remedy_and_the_model_is_named(window, bed):
+    bed.history.model_name = "<b>lab.json"
+    bed.run(1, [("state", "no reliable signal"), ("warning", "No reliable signal: interference at 37 Hz. Move it.")])
+    assert {"Interference at 37 Hz", "Move it.", "State, by <b>lab.json"} <= set(texts(window.bedside.state))
+    bed.run(5, [("state", "anaesthetised")]).run(5, [("state", "no reliable signal")])
+    assert "No usable EEG" in texts(window.bedside.state)

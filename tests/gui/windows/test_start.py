@@ -7,6 +7,7 @@ import pytest
 from PyQt6.QtCore import QPoint, Qt
 from PyQt6.QtWidgets import QFileDialog
 
+from dsp.emergence.model import shipped_model
 from gui.widgets.case_setup import CaseSetup
 from gui.windows import start
 from gui.windows.start import Choice, StartDialog
@@ -183,3 +184,26 @@ def test_an_unfinished_case_is_offered_and_waits_for_its_own_stream(qtbot, tmp_p
     qtbot.keyClicks(dialog.path, "P07")
     qtbot.mouseClick(dialog.start_button, LEFT)
     assert (dialog.choice.kind, dialog.choice.path.name) == ("review", "P07")
+
+
+def test_a_steady_line_is_named_before_the_case(qtbot):
+    with PlainOutlet() as outlet, closing(StreamFinder()) as finder:
+        dialog = open_dialog(qtbot, lambda: [found for found in finder.streams() if found.name == outlet.name])
+        wait_for(qtbot, outlet.has_client)
+        tone = 20 * np.sin(2 * np.pi * 37 * np.arange(250) / 250)[:, None]
+
+        def is_named():
+            outlet.push((eeg(1) + tone).astype(np.float32))
+            return "interference at 37 Hz. Move the warming blower" in dialog.message.text()
+
+        wait_for(qtbot, is_named)
+        dialog.reject()
+
+
+def test_a_model_is_chosen_and_a_damaged_one_is_named(qtbot, tmp_path):
+    (tmp_path / "lab.json").write_text("{")
+    dialog = open_dialog(qtbot)
+    qtbot.keyClicks(dialog.form.model, "lab.json")
+    wait_for(qtbot, lambda: "lab.json is no model" in dialog.message.text())
+    (tmp_path / "lab.json").write_text(shipped_model(False).model_dump_json())
+    assert dialog.form.entered().settings().model_at(250).name == "lab.json"

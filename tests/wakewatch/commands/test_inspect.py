@@ -56,3 +56,18 @@ def test_gaps_are_listed_also_through_a_session_folder(tmp_path):
 
 def test_nothing_to_inspect_is_bad_input(tmp_path):
     assert [invoke("inspect", *arguments).exit_code for arguments in ((), (tmp_path / "none.edf",))] == [2, 2]
+
+
+@pytest.mark.parametrize("rate_hz", [128, 1000])
+@pytest.mark.parametrize(
+    ("fault", "expected"),
+    [
+        ("blink", []),
+        ("tone", ["There is steady interference at 37 Hz"]),
+        ("noise,size=25", ["The noise floor is high"]),
+    ],
+)
+def test_a_steady_line_or_a_high_noise_floor_is_named(tmp_path, fault, expected, rate_hz):
+    flags = ("--duration", 120, "--rate", rate_hz, "--n-channels", 2, "--fault", fault)
+    assert invoke("simulate", "emergence", *flags, "--save", tmp_path / "a.edf").exit_code == 0
+    assert [warning.partition(".")[0] for warning in inspected(tmp_path / "a.edf")["warnings"]] == expected
