@@ -8,7 +8,7 @@ import scipy
 from dsp.arrays import RATE_HZ, Floats
 from dsp.emergence.spectra import FAST, LINE_WAIT_S, Bands, Spectrometer, quantiles
 
-NOISE_REMEDY = "noise covers the fast activity. Check the electrodes' contact, and move cables away from equipment."
+NOISE_REMEDY = "noise covers the fast activity. Check the electrodes and their cables."
 _MAX_CHANNELS = 8
 _LINE_SHARE, _LINE_WANDER_HZ = 0.8, 2.0
 """A line is named if so many of the seconds hold it, this near one frequency."""
@@ -16,7 +16,7 @@ _FLOOR_QUANTILE = 0.25
 
 
 def line_remedy(line_hz: float) -> str:
-    return f"interference at {line_hz:.0f} Hz. Move the warming blower, or other equipment, away from the leads."
+    return f"interference at {line_hz:.0f} Hz. Move the warming blower or other equipment."
 
 
 @np.errstate(all="ignore")

@@ -152,13 +152,13 @@ class Judge:
         if reading[features.LINE_HZ] > 0:
             return line_remedy(reading[features.LINE_HZ])
         if reading[features.LEVEL_DB] > self._model.level_db + _OFF_USUAL_DB:
-            return "the signal is far larger than the model has seen. Check its unit, or fit a model to such signals."
+            return "the signal is far too large for the model. Check its unit, or fit a model."
         if reading[features.FAST_DB] < self._model.fast_db - _OFF_USUAL_DB:
-            return "the signal holds no fast activity. Raise the amplifier's low-pass filter, or use --no-emg."
+            return "the signal holds no fast activity. Raise the low-pass filter, or use --no-emg."
         if reading[features.NOISE_DB] > self._model.max_noise_db:
             return NOISE_REMEDY
         if is_unlike:
-            return "the spectrum is unlike any that the model has seen. Check the electrodes, or fit a model."
+            return "the spectrum is unknown to the model. Check the electrodes, or fit a model."
         return ""
 
 

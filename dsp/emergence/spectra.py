@@ -121,10 +121,8 @@ class Spectrometer:
         line_hz = grid_hz[_LINE_REACH:]
         ranks = (heights >= _LINE_HEIGHT) * np.where(line_hz < _BETA_TO_HZ, np.tanh(heights), heights)
         first = ranks.argmax(axis=1)
-        is_apart = (np.abs(line_hz - line_hz[first, None]) > _LINE_REACH * _LINE_GRID_HZ) & (
-            line_hz < grid_hz[-_LINE_REACH]
-        )
-        others = ranks * (is_apart & (ranks > 2 * _LINE_HEIGHT))
+        is_apart = np.abs(line_hz - line_hz[first, None]) > _LINE_REACH * _LINE_GRID_HZ
+        others = ranks * (is_apart & (line_hz < grid_hz[-_LINE_REACH]) & (ranks > 2 * _LINE_HEIGHT))
         near = np.minimum(first[:, None] + _LINE_REACH + _WANDER, len(grid_hz) - 1)
         step = near[streams, amplitude[streams[:, None], near].argmax(axis=1)]
         other_hz = np.where(others.any(axis=1), line_hz[others.argmax(axis=1)], np.nan)

@@ -37,9 +37,9 @@ _INDEX_AS_SUPPRESSION_BEGINS, _SUPPRESSION_TAKES_OVER = 38.0, (0.05, 0.25)
 class ForwardFilter:
     """The log-odds that a patient is in the second of two states, given all the evidence so far."""
 
-    def __init__(self, log_rate_in: float, log_rate_out: float, log_odds: float = 0.0) -> None:
+    def __init__(self, log_rate_in: float, log_rate_out: float) -> None:
         """The rates are the chances in each second of moving into that state, and out of it."""
-        self._log_rate_in, self._log_rate_out, self.log_odds = log_rate_in, log_rate_out, log_odds
+        self._log_rate_in, self._log_rate_out, self.log_odds = log_rate_in, log_rate_out, 0.0
 
     def update(self, log_likelihood_ratio: float) -> None:
         inside, outside = _log_sum(self.log_odds, self._log_rate_in), _log_sum(self.log_odds + self._log_rate_out, 0)
@@ -74,9 +74,7 @@ class PatientState:
 
     def update(self, evidence: Evidence) -> bool:
         """Take the next second. Return True if it raises the alert."""
-        self._distrust_s = (
-            min(self._distrust_s + 1, _MAX_DISTRUST_S) if evidence.problem else max(self._distrust_s - 1, 0)
-        )
+        self._distrust_s = min(max(self._distrust_s + (1 if evidence.problem else -1), 0), _MAX_DISTRUST_S)
         if self._distrust_s:
             evidence = Evidence(is_low=evidence.is_low)
         self._count_low_voltage(evidence.is_low)
@@ -106,14 +104,13 @@ class PatientState:
         """Give the filters a second's log-odds, less the benefit of the doubt."""
         log_odds = min(max(log_odds, -_MAX_LOG_ODDS), _MAX_LOG_ODDS)
         is_recently_low = sum(self._recently_low) >= _MAX_RECENTLY_LOW_S
-        if self._patient is None:
+        if self._patient is None:  # a doubtful start is taken for awake, unless the EEG is of low voltage
             log_odds += -_DOUBT if is_recently_low else _DOUBT / 2
         elif self._patient in ASLEEP_STATES:
             log_odds = min(log_odds, 0) if is_recently_low else log_odds
         elif log_odds < 0:
-            log_odds = min(_WEIGHT_IN_DOUBT * log_odds, log_odds + _DOUBT) * (
-                1 if self._has_slept else _WEIGHT_BEFORE_INDUCTION
-            )
+            log_odds = min(_WEIGHT_IN_DOUBT * log_odds, log_odds + _DOUBT)
+            log_odds *= 1 if self._has_slept else _WEIGHT_BEFORE_INDUCTION
         self._waking.update(_WEIGHT * log_odds)
         self._woken.update(_WEIGHT_IF_CLEAR * (log_odds - _CLEARLY_AWAKE))
 

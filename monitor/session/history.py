@@ -23,7 +23,7 @@ from monitor.session.marks import MARK_KINDS, Marks
 from monitor.source import Channel
 
 TRACE_SECONDS = 12
-_NO_EEG = "No usable EEG. Check the electrodes, or wait until the interference ends."
+_NO_EEG = "No usable EEG. Check the electrodes, or wait out the cautery."
 _BLANK_DSA = np.full(len(DSA_FREQUENCIES_HZ), np.nan)
 
 

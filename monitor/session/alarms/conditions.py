@@ -16,6 +16,8 @@ BLANK_HOLD_S = 30
 """How long an alarm about the patient outlives its column's last value."""
 _SUPPRESSION_ON_S = 3
 """So that a value which only touches the limit raises no alarm."""
+_NO_STATE_S = 30
+"""Longer than the windows take to fill again after an artefact."""
 POOR_SIGNAL = "poor_signal"
 _SUPPRESSION_WINDOW_S = SuppressionSettings().window_s
 
@@ -107,6 +109,22 @@ class PoorSignal(Condition):
         self.holds = self.count_s > 0 if self.holds else self.count_s == self.full_s
 
 
+@dataclass(kw_only=True)
+class NoState(Condition):
+    """Counts the seconds of "no reliable signal" whose quality is fair. The others raise the alarm for a poor signal."""
+
+    floor: float
+    is_unreliable: bool = False
+    count_s: int = 0
+
+    def follow(self, state: State) -> None:
+        self.is_unreliable, self.count_s = state is State.UNRELIABLE, 0
+
+    def update(self, value: float) -> None:
+        self.count_s += self.is_unreliable and value >= self.floor
+        self.holds = self.count_s >= _NO_STATE_S
+
+
 def make_conditions(settings: AlarmSettings, columns: Sequence[Column]) -> list[Condition]:
     """Return the built-in conditions that these columns allow, and those of the user's limits."""
     by_name = {column.name: column for column in columns}
@@ -131,6 +149,14 @@ def make_conditions(settings: AlarmSettings, columns: Sequence[Column]) -> list[
             technical=True,
             floor=settings.poor_quality,
             full_s=settings.poor_signal_s,
+        ),
+        NoState(
+            key="no_state",
+            column=QUALITY,
+            text="No reliable signal: a waking would be missed",
+            priority=Priority.MEDIUM,
+            technical=True,
+            floor=settings.poor_quality,
         ),
     )
     conditions: list[Condition] = [condition for condition in built_in if condition.column in by_name]

@@ -109,7 +109,7 @@ def test_a_waking_is_followed_through_steady_interference(name, fault):
     [
         (lambda eeg: eeg + power_law(150, exponent=0, rms=20), "noise covers the fast activity. Check the"),
         (lambda eeg: eeg + sine(28, 150, amplitude=9) + sine(37, 150, amplitude=6), "interference at 3"),
-        (lambda eeg: 15 * eeg, "the signal is far larger"),
+        (lambda eeg: 15 * eeg, "the signal is far too large"),
         (lambda eeg: sosfilt(butter(8, 16, fs=250, output="sos"), eeg), "the signal holds no fast activity"),
     ],
 )

@@ -10,7 +10,7 @@ from dsp.emergence.measure import Emergence
 from monitor.files.readers import open_recording
 from tests.support.emergence import Run, both_models, scenario
 from tests.support.samples import samples_of
-from tests.support.signals import power_law
+from tests.support.signals import power_law, sine
 
 ASLEEP, AWAKE = ("anaesthetised", "suppressed"), ("emerging", "awake")
 
@@ -129,3 +129,11 @@ def test_real_low_voltage_awake_eeg_raises_no_suppression_alarm(data, name):
     trends, events, _ = wakewatch.analyze(signal, rate=rate_hz, measures="suppression,emergence")
     assert trends.suppression_pct.max() > 10
     assert not events.kind.isin(["suppression", "emergence"]).any()
+
+
+def test_a_state_that_is_missing_on_a_signal_of_fair_quality_raises_an_alarm_until_it_returns():
+    tones = (sine(28, 240, amplitude=9) + sine(37, 240, amplitude=6)) * np.repeat([0, 1, 1, 0, 0, 0], 40 * 250)
+    events = wakewatch.analyze(scenario("emergence", 2)[:, : 240 * 250] + tones, rate=250, measures="emergence").events
+    alarms = events[events.kind.isin(["alarm", "alarm_over"]) & events.text.str.startswith("No reliable signal")]
+    blank_s, back_s = events.time_s[events.kind == "state"].tolist()[1:]
+    assert alarms.time_s.tolist() == pytest.approx([blank_s + 29, back_s], abs=1)
