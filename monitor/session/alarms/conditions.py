@@ -111,7 +111,7 @@ class PoorSignal(Condition):
 
 @dataclass(kw_only=True)
 class NoState(Condition):
-    """Counts the seconds of "no reliable signal" whose quality is fair. The others raise the alarm for a poor signal."""
+    """Counts the seconds of "no reliable signal" whose quality is fair. The others count as a poor signal."""
 
     floor: float
     is_unreliable: bool = False

@@ -85,11 +85,12 @@ class Lessons:
 def with_sleep_placed(reference: Reference, shown_asleep_s: float, duration_s: int) -> Reference:
     """Give a time of falling asleep to an episode that has none, so that an awake start is not learnt as sleep.
 
-    That is half-way to the waking, or `shown_asleep_s`, when the shipped model first shows it, if that is later.
+    That is half-way to the waking, or `shown_asleep_s` if the shipped model first shows sleep in the second half.
     """
     if not reference.episodes or (first := reference.episodes[0]).is_asleep_known:
         return reference
-    asleep_s = max(min(first.first_sign_s - Rules().before_s, duration_s) / 2, shown_asleep_s)
+    end_s = min(first.first_sign_s - Rules().before_s, duration_s)
+    asleep_s = shown_asleep_s if end_s / 2 < shown_asleep_s < end_s else end_s / 2
     return replace(reference, episodes=(replace(first, asleep_s=asleep_s), *reference.episodes[1:]))
 
 

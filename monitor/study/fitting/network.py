@@ -69,11 +69,8 @@ def _fit(
     scale = np.clip(examples.features, low, high).std(axis=0) + 1e-3
     units = np.append(unit, np.ones(_N_UNITS))
     if prior:
-        low, high, centre, scale = (
-            np.fmin(low, prior.low),
-            np.fmax(high, prior.high),
-            *np.array([prior.centre, prior.scale]),
-        )
+        low, high = np.fmin(low, prior.low), np.fmax(high, prior.high)
+        centre, scale = np.array([prior.centre, prior.scale])
         anchor = np.append(prior.weights / units, np.divide(prior.outputs, unit))
         anchor[N_FEATURES * len(units)] -= offset / unit
         start, pull = anchor, _PULL_TO_SHIPPED

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from dsp.emergence.model import Model, shipped_model
 from dsp.errors import InputError
+from dsp.labels import listing
 from monitor.files.folder.reader import open_session
 from monitor.files.replacing import replace_file
 from monitor.session.wording import number
@@ -25,7 +26,7 @@ from monitor.study.fitting.scoring import Tally, replay
 from monitor.study.workers import run_cases
 
 _MIN_PATIENTS, _MAX_LEFT_OUT_ALONE, _N_FOLDS = 3, 20, 10
-N_EXAMPLES = 72_000
+_N_EXAMPLES = 72_000
 """From all patients together, so that memory and the time of one fit do not grow with their number."""
 _MAX_EXAMPLES_EACH = 6000
 _MIN_GAIN = 0.01
@@ -131,7 +132,7 @@ def fit_cases(
 
 
 def examples_each(n_patients: int) -> int:
-    return min(_MAX_EXAMPLES_EACH, max(100, N_EXAMPLES // n_patients))
+    return min(_MAX_EXAMPLES_EACH, max(100, _N_EXAMPLES // n_patients))
 
 
 def _check_out(out: Path, overwrite: bool) -> None:
@@ -166,10 +167,9 @@ def _cases_to_read(
     for warning in tables.warnings():
         tell(warning)
     _check_count(len(references), [])
-    if unplaced := sum(
-        not each.index and not all(e.is_asleep_known for e in each.episodes) for each in references.values()
-    ):
-        tell(f"{unplaced} cases have no asleep_s, so at most the later half of their anaesthesia is taken for sleep.")
+    timed = {name: each.episodes for name, each in references.items() if not each.index}
+    if unplaced := [name for name, episodes in timed.items() if not all(each.is_asleep_known for each in episodes)]:
+        tell(f"With no asleep_s, only the later half of the anaesthesia is taken for sleep: {listing(unplaced)}.")
     n_examples = examples_each(len(references))
     return [CaseToRead(name, folders[name], reference, no_emg, n_examples) for name, reference in references.items()]
 

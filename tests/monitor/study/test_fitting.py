@@ -28,7 +28,7 @@ def test_times_teach_sleep_until_five_minutes_before_the_first_sign():
     assert not lessons.depth.seconds.any()
 
 
-@pytest.mark.parametrize(("shown_asleep_s", "from_s"), [(0, 1350), (2000, 2000)])
+@pytest.mark.parametrize(("shown_asleep_s", "from_s"), [(0, 1350), (2000, 2000), (3200, 1350)])
 def test_with_no_time_of_falling_asleep_the_start_is_not_taught_as_sleep(shown_asleep_s, from_s):
     reference = Reference((Episode(0, 3000, 3100, is_asleep_known=False),))
     assert span_of(Lessons.of(with_sleep_placed(reference, shown_asleep_s, 3600), 3600).asleep) == (from_s, 2699)
