@@ -6,13 +6,14 @@ import numpy as np
 import scipy
 
 from dsp.arrays import RATE_HZ, Floats
-from dsp.emergence.spectra import FAST, LINE_WAIT_S, Bands, Spectrometer, quantiles
+from dsp.emergence.spectra import BETA_TO_HZ, FAST, LINE_WAIT_S, Bands, Spectrometer, quantiles
 
 NOISE_REMEDY = "noise covers the fast activity. Check the electrodes and their cables."
 _MAX_CHANNELS = 8
 _LINE_SHARE, _LINE_WANDER_HZ = 0.8, 2.0
-"""A line is named if so many of the seconds hold it, this near one frequency."""
-_FLOOR_QUANTILE = 0.25
+"""A line is named if so many of the seconds hold it, this near one frequency. One in beta may be the brain's own."""
+_FLOOR_QUANTILE, _MUSCLE_DB = 0.25, 2.0
+"""Before a case the patient is awake, so the floor is allowed this much more."""
 
 
 def line_remedy(line_hz: float) -> str:
@@ -35,8 +36,8 @@ def name_interference(seconds: Iterable[Floats], bands: Bands, max_noise_db: flo
         return []
     found_hz, warnings = np.array(lines_hz[LINE_WAIT_S - 1 :]), []
     line_hz = float(quantiles(found_hz, 0.5))
-    if np.mean(np.abs(found_hz - line_hz) <= _LINE_WANDER_HZ) >= _LINE_SHARE:
+    if line_hz >= BETA_TO_HZ and np.mean(np.abs(found_hz - line_hz) <= _LINE_WANDER_HZ) >= _LINE_SHARE:
         warnings.append(f"There is steady {line_remedy(line_hz)}")
-    if quantiles(np.array(fast_db), _FLOOR_QUANTILE) > max_noise_db:
+    if quantiles(np.array(fast_db), _FLOOR_QUANTILE) > max_noise_db + _MUSCLE_DB:
         warnings.append(f"The noise floor is high. Unless that is the patient's muscle, {NOISE_REMEDY}")
     return warnings

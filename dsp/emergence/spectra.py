@@ -27,7 +27,7 @@ _HOP, _STEP = 10, 30
 _TINY = 1e-9
 """Keeps a band with no power finite in decibels."""
 
-_LINE_GRID_HZ, _BETA_TO_HZ = 0.5, 22.0
+_LINE_GRID_HZ, BETA_TO_HZ = 0.5, 22.0
 _LINES_FROM_HZ, _LINE_REACH = 16.0, 6
 """A line stands over the spectrum this many steps to each side of it, which a rhythm seldom does from 19 Hz up."""
 _LINE_HEIGHT, _LINE_S = 2.3, 5
@@ -119,7 +119,7 @@ class Spectrometer:
             return streams, self._no_line, self._no_line
         # A line in beta may be the brain's own, so it yields to any other. The grid's end may hold the first's leak.
         line_hz = grid_hz[_LINE_REACH:]
-        ranks = (heights >= _LINE_HEIGHT) * np.where(line_hz < _BETA_TO_HZ, np.tanh(heights), heights)
+        ranks = (heights >= _LINE_HEIGHT) * np.where(line_hz < BETA_TO_HZ, np.tanh(heights), heights)
         first = ranks.argmax(axis=1)
         is_apart = np.abs(line_hz - line_hz[first, None]) > _LINE_REACH * _LINE_GRID_HZ
         others = ranks * (is_apart & (line_hz < grid_hz[-_LINE_REACH]) & (ranks > 2 * _LINE_HEIGHT))

@@ -71,3 +71,8 @@ def test_a_steady_line_or_a_high_noise_floor_is_named(tmp_path, fault, expected,
     flags = ("--duration", 120, "--rate", rate_hz, "--n-channels", 2, "--fault", fault)
     assert invoke("simulate", "emergence", *flags, "--save", tmp_path / "a.edf").exit_code == 0
     assert [warning.partition(".")[0] for warning in inspected(tmp_path / "a.edf")["warnings"]] == expected
+
+
+def test_a_waking_brains_narrow_rhythm_is_not_named_as_interference(tmp_path):
+    assert invoke("simulate", "awake", "--duration", 60, "--n-channels", 2, "--save", tmp_path / "a.edf").exit_code == 0
+    assert not any("interference" in warning for warning in inspected(tmp_path / "a.edf")["warnings"])
