@@ -107,12 +107,13 @@ def test_stepping_and_jumping(qtbot, folder, by_key):
         ("Right", "10 s later", "0:11"),
         ("Shift+Left", "1 s earlier", "0:10"),
         ("PgDown", "Event ▸", "0:30"),
+        ("Right", "10 s later", "0:40"),
+        ("PgUp", "◂ Event", "0:30"),
         ("End", "End", "2:00"),
-        ("PgUp", "◂ Event", "1:30"),
     ):
         press(window, key) if by_key else click(window, label)
         assert texts(window.clock) == [time]
-    assert "marker: responds" in texts(window.footer)
+    assert "marker: <b>x</b>" in texts(window.footer)
 
 
 def test_a_double_click_in_the_list_of_events_goes_there(qtbot, folder):
