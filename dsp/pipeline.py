@@ -1,6 +1,6 @@
 """The one pipeline: samples in, a frame for each second out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -12,6 +12,7 @@ from dsp.columns import GOOD_CHANNELS, QUALITY
 from dsp.emergence.measure import EVIDENCE_KEY
 from dsp.emergence.model import Evidence
 from dsp.emergence.settings import EmergenceSettings
+from dsp.emergence.states import PatientState
 from dsp.emergence.tracker import StateTracker
 from dsp.errors import InputError
 from dsp.frames import Column, EventKind, Frame
@@ -39,6 +40,7 @@ LONGEST_WINDOW_S = 120
 _MIN_SHARE_ON = 0.75
 """A few dead electrodes do not cost a cap its average, but the average of a few live ones would cancel them."""
 _REFERENCE_RULES = ("auto", "average", "none")
+Recall = Callable[[int], Mapping[str, float] | None]
 _Settings = TypeVar("_Settings", bound=Section)
 
 
@@ -83,8 +85,9 @@ class Pipeline:
         quality: QualitySettings | None = None,
         shift: ShiftSettings | None = None,
         declared: Declared | None = None,
+        start_s: int = 0,
     ) -> None:
-        """Without `declared`, the samples are taken to be EEG in µV, and are not screened."""
+        """Without `declared`, the samples are taken to be EEG in µV, and are not screened. They begin at `start_s`."""
         n_channels = len(channels)
         self._settings = settings = settings or PipelineSettings()
         is_derived = declared is not None and any(declared.references)
@@ -96,7 +99,7 @@ class Pipeline:
         setup = Setup(tuple(channels), carried_hz(rate_hz), settings.per_channel, self.average_reference)
 
         self._to_microvolts = declared.to_microvolts if declared else None
-        self._resampler = Resampler(rate_hz, len(declared.to_microvolts) if declared else n_channels)
+        self._resampler = Resampler(rate_hz, len(declared.to_microvolts) if declared else n_channels, start_s)
         self._channel_screen = ChannelScreen(declared) if declared else None
         self._mains = MainsDetector()
         self._quality = SignalQuality(quality or QualitySettings(), channels)
@@ -104,7 +107,7 @@ class Pipeline:
         running = [runner for runner in self._runners if not runner.unavailable]
         emergence, frie = _settings_of(running, EmergenceSettings), _settings_of(self._runners, FrieSettings)
         self._state_tracker = StateTracker(emergence) if emergence else None
-        self._shift_tracker = ShiftTracker(shift or ShiftSettings(), frie, n_channels) if frie else None
+        self._shift_tracker = ShiftTracker(shift or ShiftSettings(), frie, n_channels, start_s) if frie else None
 
         self.mains_hz: int = 50 if settings.mains_hz == "auto" else settings.mains_hz
         self.columns = (*(column for runner in self._runners for column in runner.columns), *QUALITY_COLUMNS)
@@ -114,6 +117,9 @@ class Pipeline:
         """The measures whose bands reach above what the input's rate carries."""
         self.turned_off = np.zeros(n_channels, bool)
         """The channels that the user has taken out. A change holds from the next frame."""
+        self.recall: Recall = lambda time_s: None
+        """Where it gives values for a second, only the state is computed, and they stand in for the other measures'."""
+        self._state_runners = [runner for runner in self._runners if isinstance(runner.settings, EmergenceSettings)]
         self._blank = dict.fromkeys((column.name for column in self.columns), np.nan)
         self._unbroken_s = np.zeros(n_channels, np.int64)
         self._all_missing_s = 0
@@ -131,6 +137,10 @@ class Pipeline:
     def left_out(self) -> Mapping[str, str]:
         """By label, what the channels hold whose numbers are no EEG."""
         return self._channel_screen.housekeeping.left_out if self._channel_screen else {}
+
+    @property
+    def patient(self) -> PatientState | None:
+        return self._state_tracker.patient if self._state_tracker else None
 
     @property
     def shifts(self) -> tuple[Shift, ...]:
@@ -166,13 +176,18 @@ class Pipeline:
         self._all_missing_s = 0 if n_good or not second.missing.all() else self._all_missing_s + 1
 
         block = Block(second.time_s, good, assessment.artefacts, second, self.mains_hz, self._bank, unbroken_s, least_s)
+        recalled = self.recall(second.time_s)
         block.values.update(self._blank)
+        if recalled is not None:
+            block.values.update(recalled)
+            unbroken_s[:] = 0  # the other measures' windows fill afresh, as after a gap
         block.values[QUALITY], block.values[GOOD_CHANNELS] = assessment.quality, float(n_good)
         for warning in warnings:
             block.report(EventKind.WARNING, warning)
         block.events.extend(assessment.events)
 
-        results = self._measure(block) if self._all_missing_s <= LONGEST_WINDOW_S else {}
+        runners = self._runners if recalled is None else self._state_runners
+        results = self._measure(block, runners) if self._all_missing_s <= LONGEST_WINDOW_S else {}
         if self._state_tracker:
             self._state_tracker.update(block, results.get(EVIDENCE_KEY) or Evidence())
         if self._shift_tracker:
@@ -192,11 +207,11 @@ class Pipeline:
         )
 
     @np.errstate(all="ignore")  # NaN is how a blank travels
-    def _measure(self, block: Block) -> dict[str, Any]:
+    def _measure(self, block: Block, runners: Sequence[Runner]) -> dict[str, Any]:
         """Filter the second, run the measures, and return all that they gave."""
         self._bank.advance(block.second.signal, block.good, self.mains_hz)
         results: dict[str, Any] = {}
-        for runner in self._runners:
+        for runner in runners:
             results.update(runner.run(block))
         return results
 

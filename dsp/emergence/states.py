@@ -90,6 +90,12 @@ class PatientState:
         self._show(evidence)
         return wakes or lingered
 
+    def take_for_asleep(self) -> None:
+        """Go on from a patient who was last shown asleep, so that a waking which was not seen still alerts."""
+        if self._patient not in ASLEEP_STATES:
+            self._patient, self._has_slept, self._waking.log_odds = State.ANAESTHETISED, True, self._log_rates[0]
+            self.state = State.UNRELIABLE  # until the evidence agrees, or has raised the alert
+
     def _count_low_voltage(self, is_low: bool | None) -> None:
         """Count towards suppression. Some awake people's EEG is as small, so theirs does not count."""
         self._without_eeg_s = self._without_eeg_s + 1 if is_low is None else 0

@@ -29,12 +29,12 @@ class StateTracker:
     """
 
     def __init__(self, settings: EmergenceSettings) -> None:
-        self._patient = PatientState(settings)
+        self.patient = PatientState(settings)
         self._has_named_cause = False
 
     def update(self, block: Block, evidence: Evidence) -> None:
         """Take a second's evidence, and add the two columns and any events to the block."""
-        patient, before = self._patient, self._patient.state
+        patient, before = self.patient, self.patient.state
         if patient.update(evidence):
             muscle = " Muscle is active." if (block.artefacts & int(Artefact.MUSCLE)).any() else ""
             block.report(EventKind.EMERGENCE, f"Signs of waking: {_reasons(evidence.additions)}.{muscle}")

@@ -53,7 +53,7 @@ _MAX_OVER_SEEN = 1.1
 class ShiftFinder:
     """Fits the FRIE frequency of the last minutes, and merges the fits of one rise into one shift."""
 
-    def __init__(self, settings: ShiftSettings, frie: FrieSettings) -> None:
+    def __init__(self, settings: ShiftSettings, frie: FrieSettings, start_s: int = 0) -> None:
         self._settings, self._frie = settings, frie
         self._windows_s = [settings.longest_window_s]
         window_s = settings.shortest_window_s
@@ -62,7 +62,7 @@ class ShiftFinder:
             window_s *= 2
         self._trend = RingBuffer(len(PEAK_COLUMNS), settings.longest_window_s, np.float64)
         self._newest: list[tuple[float, float, float]] = []  # they join the trend when it is read
-        self._now_s = 0
+        self._now_s = start_s
         self.shifts: list[Shift] = []
 
     def add(self, hz: float, width_hz: float, q: float) -> list[Shift]:
@@ -100,10 +100,10 @@ class ShiftFinder:
     def _fit(self, time_s: Floats, hz: Floats) -> Fit | None:
         """Fit one stretch, unless its values rule out a shift."""
         settings = self._settings
-        lowest_hz, highest_hz = _level_range(hz)
-        if len(hz) < settings.least_values or highest_hz < settings.least_ratio * lowest_hz:
+        if len(hz) < settings.least_values:
             return None
-        if max_support(hz) <= settings.least_support:
+        lowest_hz, highest_hz = _level_range(hz)
+        if highest_hz < settings.least_ratio * lowest_hz or max_support(hz) <= settings.least_support:
             return None
         low, high = self._bounds(time_s)
         seen = high._replace(f2_hz=min(high.f2_hz, _MAX_OVER_SEEN * highest_hz))
@@ -183,9 +183,9 @@ def _medians(rows: Floats, *names: str) -> dict[str, float]:
 class ShiftTracker:
     """Raises an event for each shift, ties it to the alert that it leads into, and runs the time-rescaling test."""
 
-    def __init__(self, settings: ShiftSettings, frie: FrieSettings, n_channels: int) -> None:
+    def __init__(self, settings: ShiftSettings, frie: FrieSettings, n_channels: int, start_s: int = 0) -> None:
         self._settings, self._frie = settings, frie
-        self._finder = ShiftFinder(settings, frie)
+        self._finder = ShiftFinder(settings, frie, start_s)
         self._archive = SignalArchive(n_channels, settings.longest_window_s + _RESCALING_REACH_S)
         self._alerts_s: list[float] = []
         self._tested: dict[float, Shift] = {}

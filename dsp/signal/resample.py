@@ -92,7 +92,7 @@ class Resampler:
     Short losses are bridged first, at the input's own rate.
     """
 
-    def __init__(self, rate_hz: float, n_channels: int) -> None:
+    def __init__(self, rate_hz: float, n_channels: int, start_s: int = 0) -> None:
         self._rate_hz = rate_hz
         self._taps = max(1, math.ceil(2 * delay_s(rate_hz) * rate_hz))
         self._sizes = bridge_sizes(rate_hz)
@@ -108,8 +108,8 @@ class Resampler:
             lost=np.zeros((n_channels, math.ceil(rate_hz) + 1), bool),
             open_runs=np.zeros(n_channels, np.int64),
         )
-        self._seconds = 0
-        self._filled, self._length = 0, self._first_sample(1)
+        self._seconds = start_s
+        self._filled, self._length = 0, self._first_sample(start_s + 1) - self._first_sample(start_s)
         self._may_bridge = True
         self._weights, self._starts = self._phases()
 
