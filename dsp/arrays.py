@@ -1,11 +1,10 @@
 """Array types, the analysis rate, and small array helpers."""
 
 from collections.abc import Callable
+from functools import update_wrapper
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -21,22 +20,55 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERED = {"reassoc", "contract", "nsz"}
 _SORTED_AT_ONCE = 256
 """So many columns stay in the fastest cache through the whole network."""
+_unregistered_parts: list[tuple[Callable[..., Any], set[str] | bool]] = []
+"""The kernel parts that numba has not yet been told of, each with its `fastmath`."""
+
+
+class Kernel:
+    """A function that numba compiles. Numba is imported only when a kernel is first called."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        update_wrapper(self, function)
+        self._function = function
+        self.dispatcher: Any = None
+        """Numba's compiled function; None until it is needed."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self.dispatcher or self._load())(*arguments)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Numba reads this when one kernel calls another."""
+        return self._load()._numba_type_
+
+    def _load(self) -> Any:
+        import numba
+
+        with numba.core.compiler_lock.global_compiler_lock:  # two threads may come here at once
+            while _unregistered_parts:
+                part, fastmath = _unregistered_parts.pop()
+                numba.extending.register_jitable(fastmath=fastmath, error_model="numpy")(part)
+            if self.dispatcher is None:
+                compiler = numba.njit(cache=True, nogil=True, fastmath=_REORDERED, error_model="numpy")
+                self.dispatcher = compiler(self._function)
+        return self.dispatcher
 
 
 def kernel(function: _Function) -> _Function:
     """Compile with numba: cached on disk, free of the GIL, and with sums reordered for SIMD. NaN keeps its meaning."""
-    compiler = numba.njit(cache=True, nogil=True, fastmath=_REORDERED, error_model="numpy")
-    return cast(_Function, compiler(function))
+    return cast(_Function, Kernel(function))
 
 
 def kernel_part(function: _Function) -> _Function:
     """Compile only into the kernels that call it, which shortens the first start. From Python it runs uncompiled."""
-    return cast(_Function, register_jitable(fastmath=_REORDERED, error_model="numpy")(function))
+    _unregistered_parts.append((function, _REORDERED))
+    return function
 
 
 def exact_kernel_part(function: _Function) -> _Function:
     """Do as `kernel_part`, but round each step as NumPy would: for a result whose last bit may decide a tie."""
-    return cast(_Function, register_jitable(fastmath=False, error_model="numpy")(function))
+    _unregistered_parts.append((function, False))
+    return function
 
 
 def samples_in(seconds: float) -> int:

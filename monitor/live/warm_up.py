@@ -6,7 +6,6 @@ from threading import get_ident
 from typing import Any, cast
 
 import numpy as np
-from numba.core import event
 
 from dsp.pipeline import Pipeline
 from dsp.shift.fit import Parameters, fit_sigmoid, max_support
@@ -21,22 +20,23 @@ _SECONDS = 24
 """Fills the 20 s windows."""
 
 
-class _CompileListener(event.Listener):  # type: ignore[misc]
-    def __init__(self, tell: Callable[[], None]) -> None:
-        self._tell, self._thread = tell, get_ident()
-
-    def on_start(self, event: Any) -> None:
-        if get_ident() == self._thread:
-            self._tell()
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
 def on_compiling(tell: Callable[[], None]) -> AbstractContextManager[None]:
     """Within the block, call `tell` before this thread compiles a kernel. Loading one from the cache does not count."""
+    from numba.core import event
+
+    class CompileListener(event.Listener):  # type: ignore[misc]
+        def __init__(self, tell: Callable[[], None]) -> None:
+            self._tell, self._thread = tell, get_ident()
+
+        def on_start(self, event: Any) -> None:
+            if get_ident() == self._thread:
+                self._tell()
+
+        def on_end(self, event: Any) -> None:
+            pass
+
     installed: Any = event.install_listener
-    return cast(AbstractContextManager[None], installed("numba:compile", _CompileListener(tell)))
+    return cast(AbstractContextManager[None], installed("numba:compile", CompileListener(tell)))
 
 
 def warm_up(settings: Settings, n_channels: int) -> None:

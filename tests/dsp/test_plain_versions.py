@@ -2,11 +2,10 @@
 
 import itertools
 
-import numba
 import numpy as np
 import pytest
 
-from dsp.arrays import sort_columns
+from dsp.arrays import kernel, sort_columns
 from dsp.shift.fit import _condense
 from dsp.shift.tracker import _level_range
 from dsp.signal.filters import hann
@@ -53,10 +52,14 @@ def test_condensed_rows_keep_their_products(blend):
     np.testing.assert_allclose(short @ short.T, rows @ rows.T, atol=1e-9)
 
 
+@kernel
+def compiled_sort(lanes):
+    sort_columns(lanes)
+
+
 def test_the_sorting_network_equals_numpys_sort():
-    compiled = numba.njit(lambda lanes: sort_columns(lanes))
     for n_rows, n_columns in itertools.product(range(1, 51), (1, 256, 600)):
         lanes = np.random.default_rng(n_rows).integers(0, 40, (n_rows, n_columns)).astype(np.float32)
         expected = np.sort(lanes, axis=0)
-        compiled(lanes)
+        compiled_sort(lanes)
         np.testing.assert_array_equal(lanes, expected)

@@ -5,13 +5,14 @@ import pytest
 
 SCRIPT = """
 import sys
-from numba.core.dispatcher import Dispatcher
+from dsp.arrays import Kernel
 from monitor.session.session import Session
 from monitor.session.settings import Settings
 
 def loaded():
     modules = [module for name, module in sys.modules.items() if name.startswith("dsp")]
-    kernels = {item for module in modules for item in vars(module).values() if isinstance(item, Dispatcher)}
+    kernels = {item for module in modules for item in vars(module).values() if isinstance(item, Kernel)}
+    kernels = {kernel.dispatcher for kernel in kernels} - {None}
     return {(kernel.__name__, str(types)) for kernel in kernels for types in kernel.signatures}
 
 import monitor.live.case
