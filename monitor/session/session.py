@@ -90,7 +90,8 @@ class Session:
         for warning in (*selection.warnings, *catalogue().problems):
             self._add_result(Event(0.0, EventKind.WARNING, warning))
         self._baseline.follow_marks()
-        self.alarms.replaying = self.history.duration_s > 0
+        if stored:
+            self.alarms.restore(stored.events)
 
     @property
     def time_s(self) -> float:
@@ -125,7 +126,7 @@ class Session:
 
     def act(self, action: Event) -> None:
         """Record something that the user has done, and carry it out. All but a correction of a mark happen now."""
-        if action.kind not in MARK_KINDS:
+        if action.kind not in (*MARK_KINDS, EventKind.ACKNOWLEDGED):
             action = replace(action, time_s=max(self._last_s, self.history.duration_s))
         self._add_event(action)
         self._carry_out(action)
@@ -176,11 +177,12 @@ class Session:
         return ()
 
     def _add_frame(self, frame: Frame) -> None:
-        alarm_events, self._last_s = self.alarms.observe(frame), frame.time_s
+        is_new, self._last_s = frame.time_s > self.history.duration_s, frame.time_s
+        alarm_events = self.alarms.observe(frame) if is_new else []
         if self.pipeline.left_out is not self._found_to_be_other:
             self._found_to_be_other = self.pipeline.left_out
             self.history.left_out = {**self._described_as_other, **self._found_to_be_other}
-        if frame.time_s > self.history.duration_s:
+        if is_new:
             self.history.shifts = self.pipeline.shifts
             self.history.details = self.pipeline.details() if self.history.wants_details else {}
             self.history.add_frame(frame)
@@ -188,7 +190,6 @@ class Session:
         for event in (*frame.events, *alarm_events):
             self._add_result(event)
         if self._past and frame.time_s == self._past.duration_s:
-            self.alarms.replaying = False
             if (change := self._past.state_event) and state_entered(change) != self.history.state():
                 self._add_event(replace(change, time_s=frame.time_s))
 
@@ -225,9 +226,8 @@ class Session:
             action = self._actions.popleft()
             if not self._past:
                 self._add_event(action)
-            self._carry_out(action)
-            if action.kind == EventKind.ACKNOWLEDGED:
-                self.alarms.repeat_acknowledgement()
+            if not self._past or action.kind != EventKind.LIMITS:
+                self._carry_out(action)
 
     def _carry_out(self, action: Event) -> None:
         if action.kind in (EventKind.CHANNEL_OFF, EventKind.CHANNEL_ON):

@@ -4,13 +4,13 @@ import json
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
 from dsp.frames import ASLEEP_STATES, BadElectrode, Column, Event, EventKind, Frame, State, state_entered
 from dsp.labels import listing
 from monitor.session.alarms.alarm import FAULT_PRIORITIES, Alarm, Fault, Priority
-from monitor.session.alarms.conditions import POOR_SIGNAL, make_conditions
+from monitor.session.alarms.conditions import NO_STATE, POOR_SIGNAL, Condition, make_conditions
 from monitor.session.alarms.settings import AlarmSettings
 from monitor.text import clock_time, printable
 
@@ -33,13 +33,13 @@ class AlarmBoard:
         self, settings: AlarmSettings, columns: Sequence[Column], clock: Callable[[], float] = time.monotonic
     ) -> None:
         self.settings = settings
-        self.replaying = False
-        """While a resumed case is analysed again, the alarms that its frames raise are old, and are not shown."""
         self.on_action: Callable[[Event], None] = lambda action: None
         """Is given each acknowledgement, pause and change of limits that the user asks for."""
+        self.on_technical: Callable[[str, Event], None] = lambda key, event: None
+        """Is given the `alarm` and `alarm_over` events of `set_technical`."""
         self._columns = columns
         self._conditions = make_conditions(settings, columns)
-        self._reported: set[str] = set()  # the keys of the alarms that do not come from frames
+        self._mirrored: set[str] = set()
         self._state: State | None = None
         self._clock = clock
         self._lock = threading.Lock()
@@ -56,55 +56,90 @@ class AlarmBoard:
         with self._lock:
             self._time_s = frame.time_s
             for event in frame.events:
-                self._follow_emergence(event)
-                if state := state_entered(event):
-                    self._state = state
-                    for condition in self._conditions:
-                        condition.follow(state)
+                self._follow_state(event)
             if frame.bad_electrodes != self._bad_electrodes:
                 raised += self._follow_electrodes(frame.bad_electrodes)
             if frame.failing_measures != self._failing_measures:
                 raised += self._follow_measures(frame.failing_measures)
             for condition in self._conditions:
-                held, shown = condition.holds, condition.shown
+                held = condition.holds
                 condition.update(frame.values[condition.column])
                 if condition.holds != held:
                     raised.append(Event(frame.time_s, EventKind.ALARM_OVER if held else condition.kind, condition.text))
-                if shown and not condition.shown:
-                    del self._alarms[condition.key]
-                elif condition.shown and not shown:
-                    self._raise(condition.key, condition.text, condition.priority, condition.technical)
+                    self._show(condition)
+                    if condition.technical:
+                        self._log(condition.text, None if held else condition.priority)
         return raised
 
-    def set_technical(self, key: str, text: str | None, priority: Priority | None = None) -> None:
-        """Raise or reword a fault of the equipment; None ends it. Rewording keeps its acknowledgement."""
+    def restore(self, events: Iterable[Event]) -> None:
+        """Go on with the limits, the alarms and the acknowledgements that a case's stored events leave standing."""
+        for event in sorted(events, key=lambda event: event.time_s):
+            if event.kind == EventKind.LIMITS:
+                self.change_limits(event.text)
+            with self._lock:
+                self._time_s = event.time_s
+                self._follow_state(event)
+                if event.kind == EventKind.ACKNOWLEDGED:
+                    self._acknowledge([a for a in self._alarms.values() if f"; {a.text};" in f"; {event.text};"])
+                for condition in self._conditions:
+                    if event.kind in (condition.kind, EventKind.ALARM_OVER) and event.text == condition.text:
+                        condition.take_up(event.kind == condition.kind)
+                        self._show(condition)
+
+    def set_technical(self, key: str, text: str | None, priority: Priority | None = None) -> bool:
+        """Raise or reword a fault of the equipment; None ends it. Return True if it began or ended.
+
+        Rewording keeps its acknowledgement.
+        """
         with self._lock:
-            self._reported.add(key)
-            if text is None:
-                self._end_technical(key)
-            elif key in self._alarms:
-                self._alarms[key] = replace(self._alarms[key], text=printable(text))
+            before = self._alarms.get(key)
+            if text is not None and before:
+                self._alarms[key] = replace(before, text=printable(text))
+                return False
+            if text is not None:
+                self._raise_fault(key, text, priority or FAULT_PRIORITIES.get(key, Priority.MEDIUM))
+                event = Event(self._time_s, EventKind.ALARM, text)
+            elif before:
+                self._end_fault(key)
+                event = Event(self._time_s, EventKind.ALARM_OVER, before.text)
             else:
-                self._raise(key, text, priority or FAULT_PRIORITIES.get(key, Priority.MEDIUM), technical=True)
+                return False
+        self.on_technical(key, event)
+        return True
+
+    def mirror(self, alarms: Iterable[Alarm]) -> None:
+        """Show another board's alarms, in place of those that it had before. That board gives their events."""
+        with self._lock:
+            theirs = {alarm.key: alarm for alarm in alarms}
+            for key in self._mirrored - theirs.keys():
+                self._alarms.pop(key, None)
+            for key, alarm in theirs.items():
+                known = self._alarms.get(key) or replace(alarm, since_s=self._time_s)
+                self._alarms[key] = replace(known, text=alarm.text)
+            self._mirrored = set(theirs)
 
     def active(self) -> tuple[Alarm, ...]:
         """Return the active alarms, most urgent first."""
         with self._lock:
-            alarms = {key: alarm for key, alarm in self._alarms.items() if self._is_present(key)}
-        if Fault.STREAM_LOST in alarms:
-            alarms.pop(POOR_SIGNAL, None)  # one cause, one alarm
+            alarms = dict(self._alarms)
+        for key in (POOR_SIGNAL, NO_STATE) if Fault.STREAM_LOST in alarms else ():
+            alarms.pop(key, None)  # one cause, one alarm
         return tuple(sorted(alarms.values(), key=lambda alarm: (alarm.urgency, alarm.since_s), reverse=True))
 
-    def acknowledge(self) -> None:
-        """Silence the present alarms. They stay in view while their cause lasts, and a new one sounds."""
-        texts = [alarm.text for alarm in self.active() if not alarm.acknowledged]
-        self._acknowledge(self._is_present)
-        if texts:
-            self.on_action(Event(self._time_s, EventKind.ACKNOWLEDGED, "; ".join(texts)))
+    def has(self, key: str) -> bool:
+        return key in self._alarms
 
-    def repeat_acknowledgement(self) -> None:
-        """Silence the alarms that frames have raised, as the user did when those were first shown."""
-        self._acknowledge(lambda key: key not in self._reported)
+    def acknowledge(self, keys: Collection[str] | None = None) -> None:
+        """Silence the present alarms, or those with these keys. They stay in view, and a new one sounds.
+
+        Its event names them and has the time of the key, so it never applies to one that was raised meanwhile.
+        """
+        seen = [alarm for alarm in self.active() if not alarm.acknowledged and (keys is None or alarm.key in keys)]
+        with self._lock:
+            self._acknowledge(seen)
+            event = Event(self._time_s, EventKind.ACKNOWLEDGED, "; ".join(alarm.text for alarm in seen))
+        if seen:
+            self.on_action(event)
 
     def pause_audio(self) -> None:
         """Silence every alarm, new ones too, until the pause runs out."""
@@ -133,16 +168,18 @@ class AlarmBoard:
         except (ValueError, TypeError):  # such as a limit on a measure that this analysis leaves out
             return [Event(self._time_s, EventKind.WARNING, f"These alarm limits cannot be applied: {changed[:200]}")]
         with self._lock:
-            unchanged = zip(make_conditions(self.settings, self._columns), self._conditions, strict=True)
-            kept = {first.key: running for first, running in unchanged if first in fresh}
-            ended = [condition for condition in self._conditions if condition.key not in kept]
-            self.settings, self._conditions = settings, [kept.get(each.key, each) for each in fresh]
-            for condition in ended:
-                self._alarms.pop(condition.key, None)
-            if self._state:
-                for condition in fresh:
+            as_made, running = make_conditions(self.settings, self._columns), list(self._conditions)
+            alarms = {condition.key: self._alarms.pop(condition.key, None) for condition in running}
+            for place, condition in enumerate(fresh):
+                if condition in as_made:
+                    as_made.pop(index := as_made.index(condition))
+                    fresh[place] = replace(kept := running.pop(index), key=condition.key)
+                    if alarm := alarms[kept.key]:
+                        self._alarms[condition.key] = replace(alarm, key=condition.key)
+                elif self._state:
                     condition.follow(self._state)
-        return [Event(self._time_s, EventKind.ALARM_OVER, condition.text) for condition in ended if condition.holds]
+            self.settings, self._conditions = settings, fresh
+        return [Event(self._time_s, EventKind.ALARM_OVER, condition.text) for condition in running if condition.holds]
 
     def pause_left_s(self) -> float:
         return max(0.0, self._paused_until - self._clock())
@@ -153,23 +190,36 @@ class AlarmBoard:
             return None
         return max((alarm.priority for alarm in self.active() if not alarm.acknowledged), default=None)
 
-    def _is_present(self, key: str) -> bool:
-        return not self.replaying or key in self._reported
-
-    def _acknowledge(self, chosen: Callable[[str], bool]) -> None:
-        with self._lock:
-            if self._emergence_over and chosen(EMERGENCE):
-                self._alarms.pop(EMERGENCE, None)
-            self._alarms |= {key: replace(each, acknowledged=True) for key, each in self._alarms.items() if chosen(key)}
+    def _acknowledge(self, seen: Iterable[Alarm]) -> None:
+        for alarm in seen:
+            if self._alarms.get(alarm.key) != alarm:
+                continue
+            self._alarms[alarm.key] = replace(alarm, acknowledged=True)
+            if alarm.key == EMERGENCE and self._emergence_over:
+                del self._alarms[EMERGENCE]
 
     def _raise(self, key: str, text: str, priority: Priority, technical: bool) -> None:
         self._alarms[key] = Alarm(key, printable(text), priority, technical, since_s=self._time_s)
-        if technical and self._is_present(key):
-            logger.warning("Technical alarm, %s, at %s: %s", priority.name.lower(), clock_time(self._time_s), text)
 
-    def _end_technical(self, key: str) -> None:
-        if (ended := self._alarms.pop(key, None)) and self._is_present(key):
-            logger.warning("Technical alarm over: %s", ended.text)
+    def _show(self, condition: Condition) -> None:
+        if condition.holds:
+            self._raise(condition.key, condition.text, condition.priority, condition.technical)
+        else:
+            self._alarms.pop(condition.key, None)
+
+    def _raise_fault(self, key: str, text: str, priority: Priority) -> None:
+        self._raise(key, text, priority, technical=True)
+        self._log(text, priority)
+
+    def _end_fault(self, key: str) -> None:
+        if ended := self._alarms.pop(key, None):
+            self._log(ended.text, None)
+
+    def _log(self, text: str, priority: Priority | None) -> None:
+        if priority:
+            logger.warning("Technical alarm, %s, at %s: %s", priority.name.lower(), clock_time(self._time_s), text)
+        else:
+            logger.warning("Technical alarm over: %s", text)
 
     def _follow_electrodes(self, bad: tuple[BadElectrode, ...]) -> Iterator[Event]:
         """Keep one alarm that names all bad electrodes. It sounds again for a new one, not for one that recovers."""
@@ -179,11 +229,11 @@ class AlarmBoard:
         if new := [electrode for electrode in bad if electrode not in before]:
             yield Event(self._time_s, EventKind.ALARM, _describe(new, len(new)))
             old = [electrode for electrode in bad if electrode in before]
-            self._raise(ELECTRODES, _describe(new + old, _MAX_NAMED), Priority.MEDIUM, technical=True)
+            self._raise_fault(ELECTRODES, _describe(new + old, _MAX_NAMED), Priority.MEDIUM)
         elif bad:
             self._alarms[ELECTRODES] = replace(self._alarms[ELECTRODES], text=_describe(bad, _MAX_NAMED))
         else:
-            self._end_technical(ELECTRODES)
+            self._end_fault(ELECTRODES)
 
     def _follow_measures(self, failing: tuple[str, ...]) -> Iterator[Event]:
         before, self._failing_measures = self._failing_measures, failing
@@ -192,15 +242,19 @@ class AlarmBoard:
             text = f"The measure {name} keeps failing: {'waking raises no alert' if is_alert else 'it is left blank'}"
             yield Event(self._time_s, EventKind.ALARM if name in failing else EventKind.ALARM_OVER, text)
             if name in failing:
-                self._raise(key, text, Priority.HIGH if is_alert else Priority.MEDIUM, technical=True)
+                self._raise_fault(key, text, Priority.HIGH if is_alert else Priority.MEDIUM)
             else:
-                self._end_technical(key)
+                self._end_fault(key)
 
-    def _follow_emergence(self, event: Event) -> None:
+    def _follow_state(self, event: Event) -> None:
+        if state := state_entered(event):
+            self._state = state
+            for condition in self._conditions:
+                condition.follow(state)
         if event.kind == EventKind.EMERGENCE:
             self._raise(EMERGENCE, "Emergence: the patient may be waking", Priority.HIGH, technical=False)
             self._emergence_over = False
-        elif state_entered(event) in ASLEEP_STATES:
+        elif state in ASLEEP_STATES:
             alarm = self._alarms.pop(EMERGENCE, None)
             self._emergence_over = True
             if alarm and not alarm.acknowledged:  # an episode that nobody saw must not vanish

@@ -3,22 +3,22 @@
 import difflib
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from dsp.columns import GOOD_CHANNELS, QUALITY, SUPPRESSION
+from dsp.columns import GOOD_CHANNELS, QUALITY, SUPPRESSION, WAKE_PROBABILITY
 from dsp.errors import InputError
 from dsp.frames import AWAKE_STATES, Column, EventKind, State
 from dsp.measures.suppression import SuppressionSettings
 from monitor.session.alarms.alarm import Priority
 from monitor.session.alarms.settings import AlarmSettings, Limit
 
-BLANK_HOLD_S = 30
-"""How long an alarm about the patient outlives its column's last value."""
+_RUN_BROKEN_S = 30
+"""After so many blanks, values on either side of them are no longer in a row."""
 _SUPPRESSION_ON_S = 3
 """So that a value which only touches the limit raises no alarm."""
-_NO_STATE_S = 30
-"""Longer than the windows take to fill again after an artefact."""
-POOR_SIGNAL = "poor_signal"
+_NO_STATE_S, _STATE_BACK_S = 30, 5
+"""The first is longer than the windows take to fill again after an artefact."""
+POOR_SIGNAL, NO_STATE = "poor_signal", "no_state"
 _SUPPRESSION_WINDOW_S = SuppressionSettings().window_s
 
 
@@ -26,7 +26,8 @@ _SUPPRESSION_WINDOW_S = SuppressionSettings().window_s
 class Condition:
     """The base class of alarm conditions. `update` is given the column's value each second, and sets `holds`."""
 
-    key: str
+    key: str = field(compare=False)
+    """A limit's holds its number, which changes when another is removed."""
     column: str
     text: str
     priority: Priority
@@ -34,14 +35,13 @@ class Condition:
     kind: str = EventKind.ALARM
     """Of the event that its beginning raises."""
     holds: bool = False
-    blank_s: int = 0
-
-    @property
-    def shown(self) -> bool:
-        return self.holds and self.blank_s < BLANK_HOLD_S
 
     def update(self, value: float) -> None:
         raise NotImplementedError
+
+    def take_up(self, holds: bool) -> None:
+        """Go on from a stored event, which says that it began or ended."""
+        self.holds = holds
 
     def follow(self, state: State) -> None:
         """Take a change of state, before the same second's value."""
@@ -58,11 +58,12 @@ class Threshold(Condition):
     on_s: int
     off_s: int
     run_s: int = 0
+    blank_s: int = 0
 
     def update(self, value: float) -> None:
         if math.isnan(value):
             self.blank_s += 1
-            if self.blank_s >= BLANK_HOLD_S:
+            if self.blank_s >= _RUN_BROKEN_S:
                 self.run_s = 0
             return
         self.blank_s = 0
@@ -97,32 +98,22 @@ class SuppressionThreshold(Threshold):
 
 
 @dataclass(kw_only=True)
-class PoorSignal(Condition):
-    """Counts poor seconds up and good ones down, so a stray good second does not hide a bad signal."""
+class Shortfall(Condition):
+    """Counts up the seconds that are blank or under `floor`, and the others down, so a stray good one hides nothing."""
 
     floor: float
     full_s: int
-    count_s: int = 0
+    recover_s: int
+    """So many good seconds in a row end it."""
+    count_s: float = 0
+
+    def take_up(self, holds: bool) -> None:
+        self.holds, self.count_s = holds, self.full_s * holds
 
     def update(self, value: float) -> None:
-        self.count_s = max(0, self.count_s - 1) if value >= self.floor else min(self.full_s, self.count_s + 1)
+        down_s = self.full_s / self.recover_s if self.holds else 1
+        self.count_s = max(0, self.count_s - down_s) if value >= self.floor else min(self.full_s, self.count_s + 1)
         self.holds = self.count_s > 0 if self.holds else self.count_s == self.full_s
-
-
-@dataclass(kw_only=True)
-class NoState(Condition):
-    """Counts the seconds of "no reliable signal" whose quality is fair. The others count as a poor signal."""
-
-    floor: float
-    is_unreliable: bool = False
-    count_s: int = 0
-
-    def follow(self, state: State) -> None:
-        self.is_unreliable, self.count_s = state is State.UNRELIABLE, 0
-
-    def update(self, value: float) -> None:
-        self.count_s += self.is_unreliable and value >= self.floor
-        self.holds = self.count_s >= _NO_STATE_S
 
 
 def make_conditions(settings: AlarmSettings, columns: Sequence[Column]) -> list[Condition]:
@@ -141,7 +132,7 @@ def make_conditions(settings: AlarmSettings, columns: Sequence[Column]) -> list[
             on_s=_SUPPRESSION_ON_S,
             off_s=settings.suppression_off_s,
         ),
-        PoorSignal(
+        Shortfall(
             key=POOR_SIGNAL,
             column=QUALITY,
             text="Poor signal: check the electrodes",
@@ -149,14 +140,17 @@ def make_conditions(settings: AlarmSettings, columns: Sequence[Column]) -> list[
             technical=True,
             floor=settings.poor_quality,
             full_s=settings.poor_signal_s,
+            recover_s=settings.poor_signal_s,
         ),
-        NoState(
-            key="no_state",
-            column=QUALITY,
+        Shortfall(
+            key=NO_STATE,
+            column=WAKE_PROBABILITY,  # which is blank whenever no state is shown, for whatever cause
             text="No reliable signal: a waking would be missed",
             priority=Priority.MEDIUM,
             technical=True,
-            floor=settings.poor_quality,
+            floor=0.0,
+            full_s=_NO_STATE_S,
+            recover_s=_STATE_BACK_S,
         ),
     )
     conditions: list[Condition] = [condition for condition in built_in if condition.column in by_name]

@@ -1,3 +1,4 @@
+import json
 import tomllib
 
 import numpy as np
@@ -10,8 +11,8 @@ from dsp.errors import InputError
 from dsp.frames import Column, Event, Frame
 from monitor.session.alarms import AlarmBoard, AlarmSettings, Priority
 
-COLUMNS = (Column("quality"), Column("suppression_pct"), Column("alpha_hz", "Alpha frequency", "Hz"))
-NORMAL = {"quality": 1.0, "suppression_pct": 0.0, "alpha_hz": 10.0}
+NORMAL = {"quality": 1.0, "suppression_pct": 0.0, "wake_probability": 0.0, "alpha_hz": 10.0}
+COLUMNS = (*map(Column, list(NORMAL)[:3]), Column("alpha_hz", "Alpha frequency", "Hz"))
 
 
 class Bed:
@@ -62,13 +63,11 @@ def test_low_voltage_from_before_induction_must_first_leave_the_window(state, ra
     assert bed.log() == [(raised_s, "suppression")]
 
 
-def test_a_long_blank_hides_the_alarm_and_does_not_split_the_episode():
+def test_a_long_blank_neither_ends_the_alarm_nor_splits_the_episode():
     bed = Bed()
     bed.run(10, suppression_pct=50)
-    bed.run(29, suppression_pct=np.nan)
-    assert bed.keys() == ["suppression"]
     bed.run(200, suppression_pct=np.nan)
-    assert bed.keys() == []
+    assert bed.keys() == ["suppression"]
     bed.run(1, suppression_pct=50)
     assert (bed.keys(), bed.log()) == (["suppression"], [(3, "suppression")])
 
@@ -177,3 +176,65 @@ def test_events_do_not_depend_on_what_the_user_does(stretches):
         busy.board.acknowledge()
         busy.board.pause_audio()
     assert idle.events == busy.events
+
+
+@pytest.mark.parametrize(("blank_s", "shown_s"), [(60, 0), (12, 3)])
+def test_a_state_that_is_mostly_missing_is_an_alarm_within_a_minute_however_good_the_quality(blank_s, shown_s):
+    bed = Bed()
+    while bed.time_s < 60:
+        bed.run(blank_s, wake_probability=np.nan)
+        bed.run(shown_s)
+    assert (bed.keys(), bed.board.sounding()) == (["no_state"], Priority.MEDIUM)
+    bed.run(5)
+    assert (bed.keys(), [kind for _, kind in bed.log()]) == ([], ["alarm", "alarm_over"])
+
+
+def test_removing_one_limit_ends_its_alarm_alone_and_with_an_event():
+    limits = [{"column": "alpha_hz", "above": level, "for_s": 1} for level in (5, 6)]
+    bed = Bed()
+    bed.board.change_limits(json.dumps({"limits": limits}))
+    bed.run(2)
+    bed.board.acknowledge()
+    ended = bed.board.change_limits(json.dumps({"limits": limits[1:]}))
+    assert [(event.kind, event.text) for event in ended] == [("alarm_over", "Alpha frequency above 5 Hz")]
+    bed.run(2)
+    assert [(a.text, a.acknowledged, a.since_s) for a in bed.board.active()] == [
+        ("Alpha frequency above 6 Hz", True, 1)
+    ]
+    bed.run(1, alpha_hz=4)
+    assert (bed.keys(), bed.log()[2:]) == ([], [(5, "alarm_over")])
+
+
+def test_a_stored_acknowledgement_silences_only_the_alarms_that_it_names():
+    board = Bed().board
+    board.restore([Event(9, "emergence"), Event(20, "acknowledged", "No alert yet: catching up")])
+    assert board.sounding() == Priority.HIGH
+
+
+STEPS = st.sampled_from(["emergence", "asleep", "suppress", "normal", "blank", "acknowledge", "limit", "no limit"])
+
+
+@given(st.lists(STEPS, max_size=12))
+def test_the_events_alone_give_back_the_alarms_and_none_ends_without_one(steps):
+    bed, stored = Bed(), []
+    bed.board.on_action = stored.append
+    for step in steps:
+        before, n_stored, bed.events = bed.board.active(), len(stored), []
+        if step == "acknowledge":
+            bed.board.acknowledge()
+        elif step in ("limit", "no limit"):
+            text = json.dumps({"limits": [{"column": "alpha_hz", "above": 5}] * (step == "limit")})
+            stored += [Event(bed.time_s, "limits", text), *bed.board.change_limits(text)]
+        elif step in ("emergence", "asleep"):
+            events = [("state", "anaesthetised")] if step == "asleep" else [("state", "emerging"), ("emergence", "")]
+            bed.run(1, *events)
+            stored += [Event(bed.time_s, *event) for event in events]
+        else:
+            values = {"suppress": {"suppression_pct": 50}, "blank": dict.fromkeys(NORMAL, np.nan)}
+            bed.run(70, **values.get(step, {}))
+        stored += bed.events
+        for text in (alarm.text for alarm in before if alarm.key not in bed.keys()):
+            assert any(event.text == "anaesthetised" or text in event.text for event in stored[n_stored:])
+    again = Bed().board
+    again.restore(stored)
+    assert set(again.active()) == set(bed.board.active())
