@@ -18,13 +18,13 @@ from unittest.mock import patch
 
 import numpy as np
 import psutil
+from monitor.live.case import POLL_S, LiveSession
 
 from benchmarks.common import CORE_MEASURES, lag_warnings, noisy_alpha, running, usage_until_exit
 from dsp.frames import Event, EventKind, Frame
 from monitor.files.folder.reader import open_session
 from monitor.files.readers import open_recording
 from monitor.files.xdf.reader import XdfFile
-from monitor.live.case import POLL_S, LiveSession
 from monitor.lsl.choosing import choose_stream
 from monitor.lsl.discovery import StreamFinder
 from monitor.lsl.inlet import Inlet

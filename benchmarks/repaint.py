@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 import pyxdf
 from edfio import Edf, EdfSignal
+from monitor.live.case import LiveSession
 from PyQt6.QtCore import QTimer
 
 from benchmarks.standing_in import StandIn
@@ -32,7 +33,6 @@ from monitor.files import layout
 from monitor.files.folder.files import AppendedArray, event_line
 from monitor.files.folder.reader import open_session
 from monitor.files.readers import open_recording
-from monitor.live.case import LiveSession
 from monitor.lsl.choosing import choose_stream
 from monitor.lsl.discovery import StreamFinder
 from monitor.lsl.network import configure_network
@@ -88,8 +88,7 @@ def lengthen_folder(folder: Path, dsa_db: Any) -> None:
     (folder / layout.TRENDS).write_text("\n".join([header, *rows, ""]), "utf-8")
     (folder / layout.DSA).unlink()
     with closing(AppendedArray(folder / layout.DSA, dsa_db.shape[1])) as array:
-        for row in np.tile(dsa_db, (REPEATS, 1)):
-            array.add_row(row)
+        array.add_rows(np.tile(dsa_db, (REPEATS, 1)))
         array.save(sync=False)
     end_s = PIECE_S * REPEATS
     events = [Event(time_s, "artefact", "cautery on Fp1") for time_s in range(0, end_s, 10)]

@@ -15,8 +15,12 @@ class StandIn:
     def __init__(self, history: History, alarms: AlarmBoard, out: Path) -> None:
         self.history, self.alarms, self.out = history, alarms, out
         self.guard, self.settings, self.finished = Guard(alarms), Settings(), threading.Event()
-        self.asked_to_stop = True  # so that closing the window does not ask
+        self.asked_to_stop = self.is_interrupted = self.waits_for_disk = False
+        self.view_turns = 0
         history.status = Status.LIVE
 
     def set_channel(self, label: str, on: bool) -> None:
         """Do nothing: there is no analysis to tell."""
+
+    def save_elsewhere(self, folder: Path) -> None:
+        """Do nothing: there is no recorder to tell."""

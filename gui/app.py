@@ -7,7 +7,7 @@ import subprocess
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -98,8 +98,13 @@ def save_picture(window: "QWidget", path: Path) -> None:
         raise InputError(f"The picture {path} could not be written. Check the folder and its free space.") from None
 
 
-def run_window(window: "QWidget", screenshot: Path | None = None, until: Callable[[], bool] = lambda: False) -> None:
-    """Show the window until it is closed, a signal such as Ctrl-C comes, or `until` holds.
+def run_window(
+    window: "QWidget",
+    screenshot: Path | None = None,
+    until: Callable[[], bool] = lambda: False,
+    interruptible: bool = True,
+) -> None:
+    """Show the window until it is closed or `until` holds; if it is `interruptible`, or until Ctrl-C or the like.
 
     If the window has a `refresh` method, that is called once more before the screenshot. If it has a
     `report_error` method, that is given the exceptions of its slots and paint events. One that asks before it closes
@@ -110,7 +115,7 @@ def run_window(window: "QWidget", screenshot: Path | None = None, until: Callabl
     application()
     loop, timer = QEventLoop(), QTimer()
     interrupts: list[int] = []  # only noted: a KeyboardInterrupt would land in whichever slot is running, and be lost
-    noting_interrupts = on_signals(lambda number, _: interrupts.append(number))
+    noting_interrupts = on_signals(lambda number, _: interrupts.append(number)) if interruptible else nullcontext()
     with _surviving_errors(getattr(window, "report_error", None)), noting_interrupts, _collecting_garbage_here():
 
         def poll() -> None:
@@ -131,13 +136,16 @@ def run_window(window: "QWidget", screenshot: Path | None = None, until: Callabl
 
 
 def run_and_delete(
-    window: "QWidget", screenshot: Path | None = None, until: Callable[[], bool] = lambda: False
+    window: "QWidget",
+    screenshot: Path | None = None,
+    until: Callable[[], bool] = lambda: False,
+    interruptible: bool = True,
 ) -> None:
     """Run the window, and then delete its widgets here, so that no other thread's garbage collection does."""
     from PyQt6 import sip
 
     try:
-        run_window(window, screenshot, until)
+        run_window(window, screenshot, until, interruptible)
     finally:
         sip.delete(window)
 

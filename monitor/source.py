@@ -1,5 +1,6 @@
 """The types that every source gives, be it a file, an array, a scenario or a live stream."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -61,6 +62,8 @@ class SourceInfo:
     path: Path | None = None
     may_hide_pauses: bool = False
     """No monitor timed its outages, so where its clock was reset any time may have passed."""
+    source_id: str = ""
+    """What a stream's sender calls its device."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +126,32 @@ class Outage:
     """How much of that the stamps' clock stood still, because its computer slept."""
 
 
-Item = Chunk | Gap | Marker | Reading | Outage
+@dataclass(frozen=True)
+class Anchor:
+    """How far a case had come: by it, a part of the recording keeps its time even if those before it are lost."""
+
+    time_s: float
+    stamp: float = math.nan
+    """Of the sample that ended at that time, where it is known."""
+    part: int = 1
+    """The number of the file that held that sample."""
+
+
+@dataclass(frozen=True)
+class Bookmark:
+    """A place in a case's recording from which it can be read. The default is its start."""
+
+    time_s: float = 0.0
+    part: int = 1
+    position: int = 0
+    """Of a chunk of the EEG, in bytes; 0 for the start of the file."""
+    stamp: float = 0.0
+    """Of that chunk's first sample."""
+    headers: tuple[int, ...] = ()
+    """The positions of the streams' descriptions before it."""
+
+
+Item = Chunk | Gap | Marker | Reading | Outage | Anchor
 
 
 class Recording:

@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -34,3 +36,24 @@ def data():
     if not os.environ.get("WAKEWATCH_DATA"):
         pytest.skip("set WAKEWATCH_DATA to the folder of public recordings")
     return Path(os.environ["WAKEWATCH_DATA"]).resolve()
+
+
+@pytest.fixture
+def x_server():
+    """An X server of the test's own, with the `environment` of a program on it."""
+    if not shutil.which("Xvfb"):
+        pytest.skip("needs Xvfb")
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1366x768x24", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        kept = {name: value for name, value in os.environ.items() if name not in ("QT_QPA_PLATFORM", "WAYLAND_DISPLAY")}
+        server.environment = kept | {"DISPLAY": f":{server.stdout.readline().strip()}"}
+        yield server
+        server.terminate()
+
+
+@pytest.fixture
+def one_process(monkeypatch):
+    """`watch` and `demo` run their terminal view and analysis on a thread, where `invoke` and patches reach them."""
+    from tests.support.live import view_here
+
+    monkeypatch.setattr("wakewatch.commands.live_run.start_child", view_here)

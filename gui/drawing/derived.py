@@ -27,11 +27,13 @@ class DerivedTrends(Mapping[str, Floats]):
 
     def __init__(self, history: History) -> None:
         self._history = history
-        self._sides = np.empty((0, len(SIDE_COLUMNS)))
+        self._sides, self._n_fills = np.empty((0, len(SIDE_COLUMNS))), history.n_fills
         self._signals: dict[str, tuple[object, Floats]] = {}
 
     def __getitem__(self, name: str) -> Floats:
         if name in _SIDE_NAMES and self._history.sides:
+            if self._n_fills != self._history.n_fills:
+                self._sides, self._n_fills = self._sides[:0], self._history.n_fills
             done, n_rows = len(self._sides), self._history.duration_s
             if done < n_rows:
                 new = compare_sides(*(rows[done:n_rows] for rows in self._history.dsa_sides_db()))

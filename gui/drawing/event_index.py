@@ -65,7 +65,7 @@ class EventIndex:
             if event.kind in _FLAGGED:
                 insort(self.flags, event, key=_time)
             elif event.kind == EventKind.GAP:
-                self.gaps.append(event)
+                insort(self.gaps, event, key=_time)
             elif event.kind == EventKind.WARNING:
                 self.warnings.append(event)
         if self._is_corrected and any(event.kind in MARK_KINDS for event in new):

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PyQt6.QtCore import Qt
-from PyQt6.QtWidgets import QLabel, QMessageBox, QWidget
+from PyQt6.QtWidgets import QFileDialog, QLabel, QMessageBox, QWidget
 
 from gui.drawing.text import plain_label
 from gui.widgets.commands import push_button, row_of
 from gui.widgets.report import ReportMaker
 from monitor.text import printable
+
+_DISK_FULL = "The last samples wait in memory. Free some space on the disk, or save them elsewhere."
 
 
 class EndQuestion(QMessageBox):
@@ -38,7 +40,9 @@ class EndQuestion(QMessageBox):
 class EndedBar(QWidget):
     """Says where an ended case is, and offers its review and its report."""
 
-    def __init__(self, folder: Path, review: Callable[[], object], close: Callable[[], object]) -> None:
+    def __init__(
+        self, folder: Path, review: Callable[[], object], close: Callable[[], object], save_in: Callable[[Path], object]
+    ) -> None:
         super().__init__()
         self._folder = folder
         self.text = plain_label()
@@ -52,19 +56,26 @@ class EndedBar(QWidget):
             push_button("Report", self._report.make),
             push_button("Close", close),
         )
-        self.setLayout(row_of(self.text, *self.buttons))
+        self.elsewhere_button = push_button("Save elsewhere…", lambda: self._choose_folder(save_in))
+        self.setLayout(row_of(self.text, self.elsewhere_button, *self.buttons))
         self.hide()
 
-    def show_ending(self, finished: bool, failures: list[str]) -> None:
+    def show_ending(self, finished: bool, failures: list[str], waits_for_disk: bool = False) -> None:
         """Show the bar. Its buttons work once the folder is complete."""
         place = self._folder.absolute()
         text = " ".join(["The case has ended.", *failures, f"It is in {place}"]) if finished else "Ending the case…"
+        text = _DISK_FULL if waits_for_disk else text
+        self.elsewhere_button.setVisible(waits_for_disk)
         if text != self._whereabouts:
             self._whereabouts = text
             self._say(text)
         for button in self.buttons:
             button.setEnabled(finished)
         self.show()
+
+    def _choose_folder(self, save_in: Callable[[Path], object]) -> None:
+        if chosen := QFileDialog.getExistingDirectory(self, "Save the last samples in"):
+            save_in(Path(chosen))
 
     def _say(self, *lines: str) -> None:
         self.text.setText("\n".join(map(printable, lines)))

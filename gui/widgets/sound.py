@@ -4,49 +4,18 @@ import functools
 import math
 import tempfile
 import time
-import wave
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from PyQt6.QtCore import QLoggingCategory, QUrl
 from PyQt6.QtWidgets import QApplication
 
+from monitor.live.sound import TONES, write_tone
+
 NO_SPEAKER = "No loudspeaker was found, so alarms may not be heard. Check this computer's sound output."
-_RATE_HZ = 44_100
-_PULSE_S = 0.14
 _DUMMY_OUTPUT = b"auto_null"
 """What Linux's sound servers offer when there is no loudspeaker."""
-
-
-class Tone(NamedTuple):
-    """A burst of pulses, and how often it repeats."""
-
-    pitch_hz: float
-    onsets_s: tuple[float, ...]
-    every_s: float
-
-
-TONES = {
-    "high": Tone(784, (0, 0.22, 0.44, 0.88, 1.1), 5),
-    "medium": Tone(587, (0, 0.35, 0.7), 12),
-    "low": Tone(440, (0, 0.4), 30),
-}
-"""The more urgent, the higher, faster and more often."""
-
-
-def write_tone(tone: Tone, path: Path) -> None:
-    time_s = np.arange(round(_PULSE_S * _RATE_HZ)) / _RATE_HZ
-    ramp = np.minimum(1, np.minimum(time_s, _PULSE_S - time_s) / 0.02)
-    # Overtones make a sound easier to locate in a room.
-    pulse = ramp * sum(np.sin(2 * np.pi * k * tone.pitch_hz * time_s) / k for k in (1, 2, 3, 4))
-    samples = np.zeros(round((tone.onsets_s[-1] + 2 * _PULSE_S) * _RATE_HZ))
-    for onset_s in tone.onsets_s:
-        samples[round(onset_s * _RATE_HZ) :][: len(pulse)] = pulse
-    with wave.open(str(path), "wb") as file:
-        file.setparams((1, 2, _RATE_HZ, len(samples), "NONE", ""))
-        file.writeframes((samples * 14_000).astype("<i2").tobytes())
 
 
 class AlarmSound:

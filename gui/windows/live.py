@@ -26,7 +26,7 @@ from monitor.session.alarms import Priority
 from monitor.text import clock_time
 
 if TYPE_CHECKING:
-    from monitor.live.case import LiveSession
+    from monitor.live.analysis.session import LiveSession
 
 _SLACK_S = 5
 """The signal's time may run this far ahead of the wall clock's before it counts as a sped-up replay."""
@@ -42,9 +42,9 @@ class LiveWindow(MonitorWindow):
         presets = live.settings.input.preset_marks
         super().__init__(live.history, live.out, note, SPANS_S["1 h"], presets)
         self.wants_review = False
-        self._stay_open, self._ended_here = stay_open, False
+        self._stay_open, self._ended_here, self._may_close = stay_open, False, False
         self.end_question = EndQuestion(self, self.end_case)
-        self.ended_bar = EndedBar(live.out, self._review, self.close)
+        self.ended_bar = EndedBar(live.out, self._review, self.close, live.save_elsewhere)
         self._layout.insertWidget(1, self.ended_bar)
         self.channels_dialog = ChannelsDialog(self, live.history, live.set_channel)
         self.limits_dialog: LimitsDialog | None = None
@@ -59,7 +59,9 @@ class LiveWindow(MonitorWindow):
 
         add = self.commands.add
         self._acknowledge = add("Acknowledge", live.alarms.acknowledge, "A", about="Silence the present alarms")
-        self._pause = add("Pause audio", self.toggle_pause, "P", about="Silence all alarms for a while, or resume")
+        self._pause = add(
+            "Pause audio", live.alarms.toggle_pause, "P", about="Silence all alarms for a while, or resume"
+        )
         self._pause.setCheckable(True)
         self.mouse.dragged.connect(lambda _, by_s: self.timespan.pan(-by_s))
         self.mouse.visited.connect(self._visit)
@@ -101,20 +103,21 @@ class LiveWindow(MonitorWindow):
     @property
     def is_over(self) -> bool:
         """Whether the window has no more to do. A case that the user ended here waits for them to close it."""
-        stays = self._ended_here or (self._stay_open and not self.live.asked_to_stop)
+        stays = (self._ended_here or self._stay_open) and not self.live.is_interrupted
         return self.live.finished.is_set() and not stays
 
     def tick(self) -> None:
         """Sound the alarms and draw. Each is guarded apart, so that an alarm gets out by whichever still works."""
         alarms, guard = self.live.alarms, self.live.guard
         with guard.catching(jobs.SOUND):
-            priority = None if self._ended_here else alarms.sounding()
+            priority = None if self._ended_here and not self.live.waits_for_disk else alarms.sounding()
             self.sound.update(priority.name if priority else None)
         with guard.catching(jobs.DISPLAY):
             self.editor.finish_undoing()
             self.no_speaker.setVisible(self.sound.no_speaker and has_listener())
             self._show_ending()
             super().tick()
+        self.live.view_turns += 1
         failing = guard.is_failing(jobs.DISPLAY)
         self.notice.show_alarms(alarms.active() if failing else ())
         if failing and monotonic() - self._repainted >= _REPAINT_S:
@@ -134,10 +137,6 @@ class LiveWindow(MonitorWindow):
         self._acknowledge.setEnabled(any(not alarm.acknowledged for alarm in alarms.active()))
         self._pause.setChecked(left_s > 0)
         self._pause.setText(f"Audio paused {clock_time(left_s)}" if left_s else "Pause audio")
-
-    def toggle_pause(self) -> None:
-        alarms = self.live.alarms
-        (alarms.resume_audio if alarms.pause_left_s() else alarms.pause_audio)()
 
     def mark(self, text: str, ago_s: float = 0.0) -> None:
         if self.live.mark(text, ago_s):
@@ -161,8 +160,8 @@ class LiveWindow(MonitorWindow):
         self.live.ask_to_stop()
 
     def close_at_once(self) -> None:
-        """End the case and close, with no question: for Ctrl-C and signals."""
-        self.end_case()
+        """Close with no question. A case that still runs goes on without its window."""
+        self._may_close = True
         self.close()
 
     def ask_marker(self) -> None:
@@ -180,17 +179,20 @@ class LiveWindow(MonitorWindow):
         self.mark(self.live.settings.baseline.marker)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        if event and not (self.live.asked_to_stop or self.live.finished.is_set()):
+        if event and not (self._may_close or self.live.finished.is_set()):
             event.ignore()
-            self.end_question.ask()
+            if not self.live.asked_to_stop:  # else it has the progress to show, and perhaps a question
+                self.end_question.ask()
             return
         super().closeEvent(event)
         self.sound.close()
 
     def _show_ending(self) -> None:
         finished = self.live.finished.is_set()
-        if self._ended_here or (finished and self._stay_open):
-            self.ended_bar.show_ending(finished, self.live.failures if finished else [])
+        if self.live.asked_to_stop and not finished:
+            self.footer.answer(self.footer.entry.text())
+        if self._ended_here or self.live.waits_for_disk or (finished and self._stay_open):
+            self.ended_bar.show_ending(finished, self.live.failures if finished else [], self.live.waits_for_disk)
             for action in self._while_running:
                 action.setEnabled(False)
             for dialog in self.findChildren(QDialog):

@@ -39,9 +39,18 @@ def raw_files(folder: Path) -> list[Path]:
     return sorted(filter(raw_number, folder.glob("raw*.xdf")), key=raw_number)
 
 
-def next_raw_file(folder: Path) -> Path:
-    last = max(map(raw_number, raw_files(folder)), default=0)
-    return folder / (f"raw-{last + 1}.xdf" if last else RAW)
+def raw_name(number: int) -> str:
+    return f"raw-{number}.xdf" if number > 1 else RAW
+
+
+def next_raw_file(folder: Path, after: int = 0) -> Path:
+    """Return the path of a new part. Its number is above `after`, so that a part which was moved away can come back."""
+    return folder / raw_name(max([after, *map(raw_number, raw_files(folder))]) + 1)
+
+
+def recording_in(folder: Path) -> Path:
+    """Return the path that stands for a live case's recording: raw.xdf, or the folder if it has other parts."""
+    return folder if any(path.name != RAW for path in raw_files(folder)) else folder / RAW
 
 
 def session_files(folder: Path) -> list[Path]:
@@ -53,6 +62,6 @@ def session_files(folder: Path) -> list[Path]:
 def is_session(path: Path) -> bool:
     """Return True for a folder with a session's summary or recording."""
     try:
-        return (path / SUMMARY).is_file() or (path / RAW).is_file()
+        return (path / SUMMARY).is_file() or bool(raw_files(path))
     except (OSError, ValueError):  # such as a name that is too long
         return False

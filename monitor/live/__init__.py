@@ -1,1 +1,1 @@
-"""The threads of a live case: acquire, reconnect, record, analyse and report health. `case.py` wires them."""
+"""A live case is two processes, which `link.py` joins: `recording/` is the command's, and `analysis/` the window's."""

@@ -8,8 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from monitor.live.health import SessionHealth
-from monitor.session.alarms import Fault
+from monitor.session.alarms import AlarmBoard, Fault
 
 DISK_EVERY_S = 10.0
 _ROOM_S = {Fault.DISK_NEARLY_FULL: 1800, Fault.DISK_LOW: 4 * 3600}
@@ -39,8 +38,8 @@ def kept_awake(warn: Callable[[str], None]) -> Iterator[None]:
 class DiskWatch:
     """Raises an alarm when the disk will not hold some hours more, and a more urgent one shortly before it is full."""
 
-    def __init__(self, folder: Path, health: SessionHealth, warn: Callable[[str], None]) -> None:
-        self._folder, self._health, self._warn = folder, health, warn
+    def __init__(self, folder: Path, alarms: AlarmBoard, warn: Callable[[str], None]) -> None:
+        self._folder, self._alarms, self._warn = folder, alarms, warn
         self._raised: Fault | None = None
         self._due_at = 0.0
 
@@ -57,7 +56,7 @@ class DiskWatch:
         self._raised = next((fault for fault, limit_s in limits_s.items() if room_s < limit_s), None)
         text = f"The disk is full in about {room_s // 60:.0f} min. Free some space on it."
         for fault in _ROOM_S:
-            if self._health.set_fault(fault, text if fault is self._raised else None) and fault is self._raised:
+            if self._alarms.set_technical(fault, text if fault is self._raised else None) and fault is self._raised:
                 self._warn(text)
 
 

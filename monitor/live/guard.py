@@ -93,12 +93,16 @@ class GuardedThread(threading.Thread):
             self._finishing.wait(RETRY_S)
         self._succeeds(self._close)
 
+    def try_once_more(self) -> None:
+        """Let work that is failing end after its next try."""
+        self._finishing.set()
+
     def finish(self, progress: Callable[[], object] = lambda: None) -> None:
         """Wait for the thread, whose work has been told to end. Work that is failing gets one more try.
 
         It is waited for as long as the value of `progress` keeps changing.
         """
-        self._finishing.set()
+        self.try_once_more()
         seen, idle_s = progress(), 0.0
         while self.is_alive():
             if idle_s > HUNG_S:

@@ -45,10 +45,16 @@ RECORDING = Job(
 ANALYSIS = Job(
     "analysis",
     Priority.HIGH,
-    "The analysis stopped",
-    "End and resume the case. Recording goes on.",
-    "Run `wakewatch analyze` on the folder for the rest.",
-    recovers=False,  # its filters and windows may be half updated, and would give wrong numbers
+    "The analysis failed",
+    "It starts again. Recording goes on.",
+    "`wakewatch analyze` on the folder gives any rows that it lacks.",
+)
+FILLING = Job(
+    "filling",
+    Priority.LOW,
+    "Filling in earlier rows failed",
+    "All else goes on.",
+    "`wakewatch analyze` on the folder gives them.",
 )
 SUPERVISING = Job(
     "supervising",

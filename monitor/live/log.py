@@ -1,6 +1,7 @@
 """Writes a live session's warnings and tracebacks to session.log."""
 
 import logging
+import os
 import re
 import threading
 import time
@@ -10,7 +11,6 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
-from monitor.files.folder.files import AppendedFile, whole_lines
 from monitor.live import jobs
 from monitor.live.guard import Guard, GuardedThread
 from monitor.text import printable
@@ -36,7 +36,6 @@ class SessionLog(logging.Handler):
         self._left_out = 0
         self._period_began = time.monotonic()
         self._traced: set[tuple[object, ...]] = set()
-        self._file: AppendedFile | None = None
         self._thread: GuardedThread | None = None
         self._closing = threading.Event()
         logging.root.addHandler(self)
@@ -44,7 +43,7 @@ class SessionLog(logging.Handler):
 
     def start(self, path: Path, guard: Guard) -> None:
         """Begin to write, once the session's folder exists."""
-        self._thread = GuardedThread(guard, jobs.LOGGING, lambda: self._keep_writing(path), self._close_file)
+        self._thread = GuardedThread(guard, jobs.LOGGING, lambda: self._keep_writing(path))
         self._thread.start()
 
     def write(self, level: int, text: str) -> None:
@@ -117,14 +116,16 @@ class SessionLog(logging.Handler):
             if closing or time.monotonic() - self._period_began >= PERIOD_S:
                 self._end_period()
             with suppress(OSError):  # a full disk has its own alarm, and the lines wait for room
-                self._file = self._file or AppendedFile(path, len(whole_lines(path)))
-                while self._lines:
-                    self._file.add_line(self._lines.popleft())
-                self._file.save(sync=True)
+                self._append(path)
             if closing:
                 return
 
-    def _close_file(self) -> None:
-        if self._file:
-            with suppress(OSError):
-                self._file.close()
+    def _append(self, path: Path) -> None:
+        """Open the file each time, since both processes of a case write it, and it may have gone."""
+        if entries := list(self._lines.copy()):
+            with path.open("ab") as file:
+                file.write("".join(entries).encode())
+                file.flush()
+                os.fsync(file.fileno())
+            for _ in entries:
+                self._lines.popleft()

@@ -15,7 +15,7 @@ from dsp.errors import InputError
 from dsp.frames import Artefact, Event, EventKind, Frame
 from dsp.quality.episodes import WORDS
 from monitor.files.readers import open_recording
-from monitor.live.reconnector import LOST_S
+from monitor.live.recording.reconnector import LOST_S
 from monitor.lsl.discovery import FoundStream
 from monitor.lsl.inlet import Inlet
 from monitor.session.alarms import AlarmSettings

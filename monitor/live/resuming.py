@@ -1,6 +1,6 @@
-"""Finds the cases that can be resumed, checks that a stream can go on with one, and reads what it has recorded."""
+"""Finds the cases that can be resumed, and checks that a stream can go on with one."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -12,11 +12,12 @@ from monitor.files import layout
 from monitor.files.folder.place import is_in_use
 from monitor.files.folder.reader import open_session, read_summary
 from monitor.files.readers.common.recording import disk_errors
-from monitor.files.readers.xdf import XdfRecording, has_eeg_samples, open_raw_files
+from monitor.files.readers.xdf import open_raw_files
 from monitor.files.xdf.description import Described, difference
 from monitor.limits import MAX_DESCRIPTION_BYTES
+from monitor.session.channels import select_channels
 from monitor.session.settings import Settings
-from monitor.source import InputSettings, Item
+from monitor.source import Anchor
 from monitor.text import printable
 
 _MAX_SEARCHED = 20
@@ -42,14 +43,16 @@ class Resumable:
     def read(cls, folder: Path) -> Self:
         """Read a folder's summary, or refuse a folder that cannot be resumed."""
         summary = read_summary(folder)
-        if not layout.raw_files(folder):
-            raise InputError(f"{folder} holds no {layout.RAW} of a live case, so it cannot be resumed. Use --out.")
         try:
             name, subject = str(summary["source"]["name"]), str(summary.get("subject") or "")
             channels, tables = tuple(summary["channels"]), dict(summary["settings"])
-            return cls(folder, name, subject, channels, float(summary["duration_s"]), summary["finished"], tables)
+            is_live, duration_s = summary["source"]["kind"] == "stream", float(summary["duration_s"])
+            case = cls(folder, name, subject, channels, duration_s, summary["finished"], tables)
         except (KeyError, TypeError, ValueError):
             raise InputError(f"{folder / layout.SUMMARY} is damaged. Start a new case with --out.") from None
+        if not is_live:
+            raise InputError(f"{folder} holds no {layout.RAW} of a live case, so it cannot be resumed. Use --out.")
+        return case
 
     @classmethod
     def if_possible(cls, folder: Path) -> Self | None:
@@ -79,28 +82,44 @@ class StoredCase:
 
     def __init__(self, folder: Path) -> None:
         Resumable.read(folder)
-        self.stored = open_session(folder)
+        self.stored = open_session(folder, salvage=True)
         self._paths = layout.raw_files(folder)
+        with disk_errors(str(folder)):
+            heads = (file for path in self._paths[::-1] for file in open_raw_files([path], _HEAD_BYTES))
+            self._stream = next((stream for file in heads for stream in file.streams.values()), None)
+
+    @property
+    def source_id(self) -> str:
+        """That of the stream which was last recorded."""
+        return self._stream.info.source_id if self._stream else self.stored.summary["source"].get("source_id") or ""
 
     @property
     def last_sample_at(self) -> datetime:
-        """The wall-clock time at which the case broke off. A crash leaves only the recording's last change to tell."""
-        written = datetime.fromtimestamp(self._paths[-1].stat().st_mtime).astimezone()
-        return self.stored.history.silent_since or written
+        """The wall-clock time at which the case broke off. A crash leaves only a file's last change to tell."""
+        last = next((path for path in self._paths[-1:] if path.stat().st_size), self.stored.path / layout.SUMMARY)
+        return self.stored.history.silent_since or datetime.fromtimestamp(last.stat().st_mtime).astimezone()
+
+    @property
+    def anchor(self) -> Anchor:
+        """How far it had come. The rows may be some seconds ahead of the summary."""
+        reached = self.stored.history.reached or Anchor(0.0)
+        ahead_s = max(0.0, self.stored.history.duration_s - reached.time_s)
+        return Anchor(reached.time_s + ahead_s, reached.stamp + ahead_s, reached.part)
 
     def check_stream(self, new: Described) -> None:
         """Refuse a stream whose samples would not continue the recorded ones."""
-        with disk_errors(str(self.stored.path)):
-            heads = (file for path in self._paths for file in open_raw_files([path], _HEAD_BYTES))
-            old = next((stream for file in heads for stream in file.streams.values()), None)
-        if old and (differs := difference(new, old)):
+        if differs := difference(new, self._stream) if self._stream else self._difference_from_summary(new):
             raise InputError(
                 f"The stream {printable(new.info.name)} cannot go on with {self.stored.path}: it has {differs}. "
                 "Restore the amplifier's settings, or start a new case with --out."
             )
 
-    def items(self, settings: InputSettings) -> Iterator[Item]:
-        """Yield all that was recorded, as the case first saw it."""
-        files = open_raw_files(self._paths)
-        if any(map(has_eeg_samples, files)):
-            yield from XdfRecording(self.stored.path, settings, files).read()
+    def _difference_from_summary(self, new: Described) -> str | None:
+        """Compare with what is known of a stream whose recording is lost."""
+        source, reading = self.stored.summary["source"], Settings.from_tables(self.stored.summary["settings"])
+        if len(new.info.channels) != source["n_channels"]:
+            return f"{len(new.info.channels)} channels instead of {source['n_channels']}"
+        if not reading.input.rate_hz and new.info.rate_hz != source["rate_hz"]:
+            return f"a rate of {new.info.rate_hz:g} Hz instead of {source['rate_hz']:g}"
+        labels = select_channels(new.info, reading.input, reading.pipeline.reference_channels).labels
+        return None if {*self.stored.summary["channels"]} <= {*labels} else "other channel labels"

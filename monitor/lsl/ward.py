@@ -116,6 +116,11 @@ class _BedLink:
         status, received_at = self._last
         return Bed.from_status(self.name, self.host, status, self._clock() - received_at)
 
+    @property
+    def has_paused(self) -> bool:
+        """Whether it has ended or missed some heartbeats: a monitor that restarts is back before it is silent."""
+        return self.bed().gone or self._clock() - self._last[1] >= SILENT_S / 2
+
     def _follow(self) -> None:
         while not self.closing.is_set() and self.bed().standing != Status.ENDED:
             with suppress(RuntimeError):  # pylsl's errors for a lost stream and a timeout
@@ -178,7 +183,7 @@ class Ward:
     def _add(self, stream: FoundStream) -> None:
         """Follow a new stream. A monitor that starts again on the same computer takes over its old row."""
         same = (link for link in self._links if (link.stream.name, link.stream.host) == (stream.name, stream.host))
-        if old := next((link for link in same if link.bed().gone), None):
+        if old := next((link for link in same if link.has_paused), None):
             self._drop(old)
         self._links.append(_BedLink(stream, self._clock))
 

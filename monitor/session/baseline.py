@@ -1,6 +1,7 @@
 """The baseline: a marked stretch, against whose means every column can be read."""
 
 import math
+from dataclasses import replace
 from typing import Self
 
 from pydantic import model_validator
@@ -70,15 +71,22 @@ class BaselineTracker:
         if self.pending is None or now_s < math.floor(self.pending[1]):
             return None
         (start_s, end_s), self.pending = self.pending, None
-        rows = slice(max(0, math.floor(start_s)), max(0, math.floor(end_s)))
-        means = {name: mean_of_finite(values[rows]) for name, values in self._history.trends().values.items()}
-        stretch = f"{clock_time(start_s)} to {clock_time(end_s)}"
+        means, stretch = self._means(start_s, end_s), f"{clock_time(start_s)} to {clock_time(end_s)}"
         if not means[GOOD_CHANNELS] > 0:
             return Event(
                 now_s, EventKind.WARNING, f"The baseline {stretch} holds no usable signal. Mark another stretch."
             )
         self._history.baseline = Baseline(start_s, end_s, means)
         return Event(now_s, EventKind.BASELINE, f"Baseline set from {stretch}.")
+
+    def refresh(self) -> None:
+        """Take the means again, as rows have been filled in."""
+        if baseline := self._history.baseline:
+            self._history.baseline = replace(baseline, means=self._means(baseline.start_s, baseline.end_s))
+
+    def _means(self, start_s: float, end_s: float) -> dict[str, float]:
+        rows = slice(max(0, math.floor(start_s)), max(0, math.floor(end_s)))
+        return {name: mean_of_finite(values[rows]) for name, values in self._history.trends().values.items()}
 
 
 def _words(text: str) -> list[str]:

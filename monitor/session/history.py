@@ -3,11 +3,13 @@
 One thread writes them, and any may read without a lock.
 """
 
+from bisect import insort
 from collections import deque
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -20,10 +22,11 @@ from dsp.measure import Details
 from dsp.shift.sigmoid import Shift
 from monitor.session.devices import Signal
 from monitor.session.marks import MARK_KINDS, Marks
-from monitor.source import Channel
+from monitor.source import Anchor, Bookmark, Channel
 
 TRACE_SECONDS = 12
 _NO_EEG = "No usable EEG. Check the electrodes, or wait out the cautery."
+_time = attrgetter("time_s")
 _BLANK_DSA = np.full(len(DSA_FREQUENCIES_HZ), np.nan)
 
 
@@ -49,7 +52,7 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Trends:
-    """Each column's values by second. Row i is the second that ends at i + 1; the arrays never change."""
+    """Each column's values by second. Row i is the second that ends at i + 1; only `History.fill` changes a row."""
 
     time_s: Floats
     values: Mapping[str, Floats]
@@ -126,7 +129,13 @@ class History:
         self.model_name = ""
         """The file of the user's own model of the state; empty for the shipped one."""
         self.cautions: tuple[str, ...] = ()
-        """Warnings about this computer, which are shown and logged but are no events of the case."""
+        """Warnings about this computer or this folder, which are shown but are no events of the case."""
+        self.unanalysed: tuple[tuple[int, int], ...] = ()
+        """The stretches, from and to a second, whose rows are yet to be filled in from the recording."""
+        self.n_fills = 0
+        self.reached: Anchor | None = None
+        self.bookmark: Bookmark | None = None
+        """How far a live case's recording goes, and where its analysis would begin after a restart."""
         self.unavailable: Mapping[str, str] = {}
         """By measure, why it cannot run."""
         self.events: list[Event] = []
@@ -182,11 +191,50 @@ class History:
         self._dsa.extend(dsa_db)
         self._values.extend(values)
 
+    def take_over(self, stored: "History") -> None:
+        """Begin with all that a stored history of the same case holds."""
+        trends, blank = stored.trends().values, np.full(stored.duration_s, np.nan)
+        values = np.column_stack([trends.get(name, blank) for name in self._names])
+        self.add_rows(values, stored.dsa_db(), stored.dsa_sides_db())
+        self.subject, self.started, self.silent_since = stored.subject, stored.started, stored.silent_since
+        self.shifts, self.baseline, self.unanalysed = stored.shifts, stored.baseline, stored.unanalysed
+        self.reached, self.bookmark = stored.reached, stored.bookmark
+        for event in stored.events:
+            self.add_event(event)
+        for signal in stored.signals():
+            self.add_readings(signal.stream, signal.channel, np.column_stack([signal.time_s, signal.values]))
+
+    def row(self, time_s: int) -> dict[str, float]:
+        """Return the values of the second that ends then."""
+        return dict(zip(self._names, self._values.filled[time_s - 1].tolist(), strict=True))
+
+    def fill(self, frame: Frame) -> None:
+        """Put a frame in the place of its second's row."""
+        row = frame.time_s - 1
+        self._values.filled[row] = [frame.values[name] for name in self._names]
+        if frame.dsa_db is not None:
+            self._dsa.filled[row] = frame.dsa_db
+        for rows, side_db in zip(
+            self._dsa_sides, () if frame.dsa_sides_db is None else frame.dsa_sides_db, strict=False
+        ):
+            rows.filled[row] = side_db
+        self.n_fills += 1
+
+    def set_analysed(self, start_s: int, end_s: int, is_analysed: bool) -> None:
+        """Take a stretch out of `unanalysed`, or put it in."""
+        if is_analysed:
+            parts = (part for a, b in self.unanalysed for part in ((a, min(b, start_s)), (max(a, end_s), b)))
+        else:
+            joined = [(start_s, end_s), *((a, b) for a, b in self.unanalysed if a <= end_s and start_s <= b)]
+            whole = min(a for a, _ in joined), max(b for _, b in joined)
+            parts = (part for part in (*self.unanalysed, whole) if part is whole or part not in joined)
+        self.unanalysed = tuple(sorted((a, b) for a, b in parts if a < b))
+
     def add_event(self, event: Event) -> None:
         if state_entered(event):
-            self._states.append(event)
+            self._states = sorted([*self._states, event], key=_time)
         elif event.kind == EventKind.WARNING and event.text.startswith(CAUSE_PREFIX):
-            self._causes.append(event)
+            insort(self._causes, event, key=_time)
         elif event.kind in MARK_KINDS:
             self._marks.add(event)
         elif event.kind == EventKind.CHANNEL_OFF:
@@ -196,10 +244,13 @@ class History:
         self.events.append(event)  # last, so that a view which sees it also sees what it did
 
     def add_readings(self, stream: str, channel: str, rows: Floats) -> None:
-        """Append rows of (time_s, value) to one of the other devices' signals."""
-        readings = self._signals.get((stream, channel)) or _Rows(2, np.float64)
-        readings.extend(rows)
-        if (stream, channel) not in self._signals:  # a new dict, as a view may be reading the old one
+        """Add rows of (time_s, value) to one of the other devices' signals, which stays in order of time."""
+        readings = known = self._signals.get((stream, channel))
+        if known is None or rows[0, 0] < known.filled[-1, 0]:
+            readings, rows = None, np.concatenate([known.filled, rows]) if known else rows
+        readings = readings or _Rows(2, np.float64)
+        readings.extend(rows[np.argsort(rows[:, 0], kind="stable")])
+        if readings is not known:  # a new dict, as a view may be reading the old one
             self._signals = self._signals | {(stream, channel): readings}
 
     def marks(self) -> list[Event]:
@@ -216,7 +267,7 @@ class History:
         return [Signal(*key, *rows.filled.T) for key, rows in self._signals.items()]
 
     def events_of(self, *kinds: EventKind) -> list[Event]:
-        return [event for event in self.events if event.kind in kinds]
+        return sorted((event for event in self.events if event.kind in kinds), key=_time)
 
     def trends(self) -> Trends:
         rows = self._values.filled

@@ -1,52 +1,74 @@
-"""What a resumed case had already stored, so that analysing its recording again adds nothing twice."""
+"""What a history holds already, so that analysing a stretch of its recording again adds nothing twice."""
 
+import math
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 
-from dsp.frames import Event, EventKind, state_entered
+from dsp.columns import GOOD_CHANNELS
+from dsp.frames import Event, EventKind
+from dsp.shift.sigmoid import Shift
+from monitor.session.chain import gap_event
 from monitor.session.history import History
-from monitor.session.marks import is_same
 from monitor.source import Reading
 from monitor.text import printable
 
+_SAME_PLACE_S, _SAME_READING_S = 1.0, 0.02
+"""A run that begins in mid-case places things a little otherwise."""
+_SAME_FINDING_S = 30.0
+"""It knows less of the patient's past, so it may come to the same finding some seconds sooner or later."""
+_SAME_SHIFT_S = 60.0
+_ANY_TEXT = (EventKind.EMERGENCE, EventKind.SHIFT, EventKind.GAP)
+
 
 class Past:
-    """Fills a new history with the stored one, and then tells which results are new."""
+    """Tells which results of a new run are news to the history, as that was when the run began."""
 
-    def __init__(self, stored: History, history: History) -> None:
-        self.duration_s = stored.duration_s
-        self.state_event: Event | None = None
-        """The last change of state that was held back. Another version may have stored another state."""
-        trends, blank = stored.trends().values, np.full(self.duration_s, np.nan)
-        values = np.column_stack([trends.get(column.name, blank) for column in history.columns])
-        history.add_rows(values, stored.dsa_db(), stored.dsa_sides_db())
-        history.subject, history.started = stored.subject, stored.started
-        history.shifts, history.baseline = stored.shifts, stored.baseline
-        self._events: defaultdict[tuple[str, str], list[Event]] = defaultdict(list)
-        for event in stored.events:
-            history.add_event(event)
-            self._events[event.kind, printable(event.text)].append(event)
-        self._readings: dict[tuple[str, str], int] = {}
-        for signal in stored.signals():
-            history.add_readings(signal.stream, signal.channel, np.column_stack([signal.time_s, signal.values]))
-            self._readings[signal.stream, signal.channel] = len(signal.values)
+    def __init__(self, history: History) -> None:
+        self.duration_s, self.shifts = history.duration_s, history.shifts
+        self._has_signal = history.trends().values[GOOD_CHANNELS] > 0
+        self._readings = {(signal.stream, signal.channel): signal.time_s for signal in history.signals()}
+        self._times: defaultdict[tuple[str, str], list[float]] = defaultdict(list)
+        for event in history.events:
+            self._times[_likeness(event)].append(event.time_s)
 
-    def has_event(self, event: Event, now_s: int) -> bool:
-        """Return True for an event that is stored, or that the stored seconds did without. `now_s` is the analysis's.
-
-        A marker that a crash kept from being saved is new, whenever it was made.
-        """
-        if state_entered(event):
-            self.state_event = event
-        alike = self._events.get((event.kind, printable(event.text)), [])
-        if stored := next((each for each in alike if is_same(each, event)), None):
-            alike.remove(stored)
-            return True
-        return now_s < self.duration_s and event.kind != EventKind.MARKER
+    def news_in(self, event: Event, is_exact: bool = False) -> Event | None:
+        """Return the event unless the history has its like. Of a gap, return only what no row with signal covers."""
+        if event.kind == EventKind.GAP:
+            first, end_s = math.ceil(event.time_s), event.time_s + event.duration_s
+            if (covered := np.flatnonzero(self._has_signal[first : math.floor(end_s)])).size:
+                start_s = first + int(covered[-1]) + 1
+                if end_s - start_s < _SAME_PLACE_S:
+                    return None
+                event = gap_event(start_s, end_s - start_s)
+        times = self._times[_likeness(event)]
+        nearest_s = min(times, key=lambda time_s: abs(time_s - event.time_s), default=math.inf)
+        is_exact = is_exact or event.kind in (EventKind.MARKER, EventKind.GAP)
+        if abs(nearest_s - event.time_s) > (_SAME_PLACE_S if is_exact else _SAME_FINDING_S):
+            return event
+        times.remove(nearest_s)
+        return None
 
     def has_reading(self, reading: Reading) -> bool:
-        """Return True for a reading that is stored. Each channel's come in the order in which they were."""
-        key = reading.stream, reading.channel
-        self._readings[key] = self._readings.get(key, 0) - 1
-        return self._readings[key] >= 0
+        times_s = self._readings.get((reading.stream, reading.channel), np.empty(0))
+        first, end = np.searchsorted(times_s, [reading.time - _SAME_READING_S, reading.time + _SAME_READING_S])
+        return bool(end > first)
+
+
+def merged_shifts(known: Iterable[Shift], found: Iterable[Shift]) -> tuple[Shift, ...]:
+    """Return the shifts of two runs. Of two that overlap, one with an alert stays, or else the better supported."""
+    shifts = list(known)
+    for new in found:
+        same = [
+            old
+            for old in shifts
+            if new.start_s - _SAME_SHIFT_S <= old.end_s and old.start_s <= new.end_s + _SAME_SHIFT_S
+        ]
+        best = max([*same, new], key=lambda shift: (shift.alert_s is not None, shift.support))
+        shifts = [*(old for old in shifts if not any(old is each for each in same)), best]
+    return tuple(sorted(shifts, key=lambda shift: shift.raised_s))
+
+
+def _likeness(event: Event) -> tuple[str, str]:
+    return event.kind, "" if event.kind in _ANY_TEXT else printable(event.text)

@@ -2,29 +2,31 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from dsp.columns import EMERGENCE_SCORE
-from dsp.frames import Event, EventKind, Frame, state_entered
-from dsp.pipeline import Pipeline
+from dsp.columns import EMERGENCE_SCORE, GOOD_CHANNELS
+from dsp.frames import ASLEEP_STATES, Event, EventKind, Frame, State, state_entered
+from dsp.pipeline import LONGEST_WINDOW_S, Pipeline
+from dsp.shift.sigmoid import Shift
 from dsp.signal.resample import carried_hz
-from monitor.limits import MAX_MARKER_CHARACTERS
 from monitor.session.alarms import AlarmBoard
 from monitor.session.baseline import BaselineTracker
 from monitor.session.catalogue import catalogue
+from monitor.session.chain import CHANNEL_KINDS, Chain
 from monitor.session.channels import select_channels
-from monitor.session.channels.triggers import TriggerMarks
-from monitor.session.clock import Blank, Placed, Timeline
+from monitor.session.clock import Placed, Timeline
 from monitor.session.history import History
 from monitor.session.marks import MARK_KINDS
-from monitor.session.past import Past
+from monitor.session.past import Past, merged_shifts
 from monitor.session.settings import Settings
 from monitor.session.settings.model_file import model_name
-from monitor.source import Chunk, Gap, Item, Marker, Reading, SourceInfo
+from monitor.source import Item, Reading, SourceInfo
 
+REFILL_S = LONGEST_WINDOW_S + 10
+"""After so long, a measure gives what it would have given had it run from the start."""
 Listener = Callable[[Frame | Event], None]
 
 
@@ -49,25 +51,15 @@ class Session:
 
         `actions` are what the user did when this signal was first shown: each is repeated at its time. `notes` are
         what was added in review; they enter the history, and no listener is told. `stored` is what a resumed case
-        holds. Its recording must then be fed from the start, and only new results come out. `labels` are the channels
-        of a stored session that is read again.
+        holds; `rewind` then says from where its recording is fed. `labels` are the channels of a stored session that
+        is read again.
         """
-        self.info, self.settings = info, settings
-        selection = select_channels(info, settings.input, settings.pipeline.reference_channels, labels)
-        self.timeline = Timeline(info.rate_hz, settings.clock, info.may_hide_pauses)
-        self._triggers = TriggerMarks(info)
-        self.pipeline = Pipeline(
-            info.rate_hz,
-            selection.labels,
-            settings.measures,
-            settings.pipeline,
-            settings.quality,
-            settings.shift,
-            selection.declared,
-        )
+        self.info, self.settings, self.notes = info, settings, tuple(notes)
+        self.selection = select_channels(info, settings.input, settings.pipeline.reference_channels, labels)
+        self._chain = Chain(info, settings, self.selection)
         self.alarms = AlarmBoard(settings.alarms, self.pipeline.columns)
-        self.history = History(info.name, selection.channels, self.pipeline.columns)
-        self.history.left_out = self._described_as_other = selection.left_out
+        self.history = History(info.name, self.selection.channels, self.pipeline.columns)
+        self.history.left_out = self.selection.left_out
         self._found_to_be_other = self.pipeline.left_out
         self.history.unavailable = self.pipeline.unavailable
         self.history.notes = tuple(_notes(self.pipeline, info.rate_hz))
@@ -77,32 +69,86 @@ class Session:
         self._baseline = BaselineTracker(settings.baseline, self.history)
         self._listeners: list[Listener] = []
         self.reading_listeners: list[Callable[[Reading], None]] = []
-        self._past = Past(stored, self.history) if stored else None
-        for note in notes:
+        self.fill_listeners: list[Callable[[Sequence[Frame]], None]] = []
+        if stored:
+            self.history.take_over(stored)
+            self.alarms.restore(stored.events)
+        for note in self.notes:
             self.history.add_event(note)
         self._n_stored_events = len(self.history.events)
-        self._last_s = 0
+        self._past: Past | None = None
+        self._last_s, self._unanalysed_until_s = 0, 0.0
+        self._shifts = self.pipeline.shifts
         self._actions = deque(sorted(actions, key=_due_s))
-        self._picks = _as_slice(selection.rows.tolist())
         self._until_s = until_s
-        self._blank = False
         self._stream_back: Event | None = None
-        for warning in (*selection.warnings, *catalogue().problems):
-            self._add_result(Event(0.0, EventKind.WARNING, warning))
+        for warning in () if stored else (*self.selection.warnings, *catalogue().problems):
+            self._add_event(Event(0.0, EventKind.WARNING, warning))
         self._baseline.follow_marks()
-        if stored:
-            self.alarms.restore(stored.events)
+
+    @property
+    def pipeline(self) -> Pipeline:
+        return self._chain.pipeline
+
+    @property
+    def timeline(self) -> Timeline:
+        return self._chain.timeline
 
     @property
     def time_s(self) -> float:
         """The signal's time so far, gaps counted."""
-        return min(self.pipeline.time_s, self._until_s)
+        return max(min(self.pipeline.time_s, self._until_s), float(self.history.duration_s))
 
-    def listen(self, listener: Listener) -> None:
-        """Give the listener the new events so far, and then each new frame and event."""
-        for event in self.history.events[self._n_stored_events :]:
+    def listen(self, listener: Listener, from_start: bool = True) -> None:
+        """Give the listener each new frame and event; `from_start`, first the events since the session was made."""
+        for event in self.history.events[self._n_stored_events :] if from_start else ():
             listener(event)
         self._listeners.append(listener)
+
+    def rewind(self, start_s: float = 0.0, measures_from_s: float = 0.0, recalls: bool = True) -> None:
+        """Make ready to be fed the recording from `start_s`. Only what the history lacks comes out.
+
+        Until `measures_from_s` the state alone is computed, and if it `recalls`, the history's rows stand in for the
+        rest. New rows that are skipped, or lack measures, are `unanalysed`.
+        """
+        history = self.history
+        self._chain, self._past = Chain(self.info, self.settings, self.selection, start_s), Past(history)
+        self._last_s, held_s = math.floor(start_s), history.duration_s
+        self._unanalysed_until_s = max(start_s, measures_from_s) and max(start_s, measures_from_s) + REFILL_S
+        self._actions = deque(history.events_of(*CHANNEL_KINDS))
+
+        def recall(time_s: int) -> Mapping[str, float] | None:
+            return None if time_s > measures_from_s else history.row(time_s) if recalls and time_s <= held_s else {}
+
+        self.pipeline.recall = recall
+        blank = {column.name: math.nan for column in history.columns}
+        for time_s in range(held_s + 1, math.floor(min(start_s, self._until_s)) + 1):
+            self._add_row(Frame(time_s, blank))
+        if start_s >= held_s:
+            self._go_on_from_stored_state()
+
+    def fill(self, results: Iterable[Frame | Event | Reading], shifts: Sequence[Shift]) -> None:
+        """Take in what a later run has found in an `unanalysed` stretch.
+
+        A row stays that was made from other channels than the recording now gives, and so does a value that it lacks.
+        """
+        history, past, frames = self.history, Past(self.history), []
+        for result in results:
+            if isinstance(result, Reading):
+                self._add_reading(result, past)
+            elif isinstance(result, Event):
+                if event := past.news_in(result):
+                    self._add_event(event)
+            elif not abs((old := history.row(result.time_s))[GOOD_CHANNELS] - result.values[GOOD_CHANNELS]) > 0:
+                values = {name: old[name] if math.isnan(new) else new for name, new in result.values.items()}
+                frames.append(replace(result, values=values))
+                history.fill(frames[-1])
+        history.shifts = merged_shifts(history.shifts, shifts)
+        if self._past:
+            self._past.shifts = merged_shifts(self._past.shifts, shifts)
+        self._baseline.refresh()
+        for listener in self.fill_listeners if frames else ():
+            listener(frames)
 
     def feed(self, item: Item) -> None:
         """Analyse the next item."""
@@ -114,12 +160,12 @@ class Session:
         """Analyse a whole source lazily: the session stands still at the frame that was last yielded."""
         return self._analyse(self.timeline.run(items))
 
-    def report(self, kind: EventKind, text: str) -> None:
-        """Raise an event now. A `stream_back` waits until the stamps have told how much time went missing."""
-        event = Event(self.time_s, kind, text)
+    def report(self, kind: str, text: str, time_s: float | None = None) -> None:
+        """Raise an event, by default now. A `stream_back` waits until the stamps have told what went missing."""
+        event = Event(self.time_s if time_s is None else time_s, kind, text)
         if kind in (EventKind.STREAM_LOST, EventKind.STREAM_BACK):
             self._place_stream_back()
-        if kind == EventKind.STREAM_BACK:
+        if kind == EventKind.STREAM_BACK and time_s is None:
             self._stream_back = event
         else:
             self._add_event(event)
@@ -127,7 +173,9 @@ class Session:
     def act(self, action: Event) -> None:
         """Record something that the user has done, and carry it out. All but a correction of a mark happen now."""
         if action.kind not in (*MARK_KINDS, EventKind.ACKNOWLEDGED):
-            action = replace(action, time_s=max(self._last_s, self.history.duration_s))
+            action = replace(action, time_s=self.history.duration_s)
+        if self._past:
+            self._repeat_actions(math.inf)
         self._add_event(action)
         self._carry_out(action)
 
@@ -145,64 +193,80 @@ class Session:
 
     def _analyse(self, placed: Iterable[Placed]) -> Iterator[Frame]:
         self._repeat_actions(self._last_s)
-        for item in self._triggers.apply(placed):
-            for frame in self._frames_of(item):
-                if frame.time_s > self._until_s:
-                    return
-                self._add_frame(frame)
-                yield frame
-                self._repeat_actions(frame.time_s)
+        for result in self._chain.results(placed):
+            if isinstance(result, Reading):
+                self._add_reading(result, self._past)
+            elif isinstance(result, Event):
+                if event := self._news_in(result, result.time_s < (self._past.duration_s if self._past else 0)):
+                    self._add_event(event)
+            elif result.time_s > self._until_s:
+                return
+            else:
+                self._add_frame(result)
+                yield result
+                self._repeat_actions(result.time_s)
         if self._stream_back and self.time_s > self._stream_back.time_s:
             self._place_stream_back()
 
-    def _frames_of(self, item: Placed) -> Iterable[Frame]:
-        match item:
-            case Chunk(samples) if self._blank:
-                return self.pipeline.skip(len(samples) / self.info.rate_hz, bridge=False)
-            case Chunk(samples):
-                return self.pipeline.push(samples.T[self._picks])
-            case Gap(duration_s, is_join):
-                text = f"{duration_s:.3f} s of signal is missing."
-                self._add_result(Event(self.pipeline.time_s, EventKind.GAP, text, duration_s))
-                return self.pipeline.skip(duration_s, bridge=not is_join)
-            case Marker(time, text, duration_s):
-                duration_s = duration_s if math.isfinite(duration_s) else 0.0
-                self._add_result(Event(time, EventKind.MARKER, text[:MAX_MARKER_CHARACTERS], duration_s))
-            case Blank(on):
-                self._blank = on
-            case Event():
-                self._add_result(item)
-            case Reading():
-                self._add_reading(item)
-        return ()
-
     def _add_frame(self, frame: Frame) -> None:
-        is_new, self._last_s = frame.time_s > self.history.duration_s, frame.time_s
-        alarm_events = self.alarms.observe(frame) if is_new else []
-        if self.pipeline.left_out is not self._found_to_be_other:
-            self._found_to_be_other = self.pipeline.left_out
-            self.history.left_out = {**self._described_as_other, **self._found_to_be_other}
-        if is_new:
-            self.history.shifts = self.pipeline.shifts
-            self.history.details = self.pipeline.details() if self.history.wants_details else {}
-            self.history.add_frame(frame)
-            self._announce(frame)
-        for event in (*frame.events, *alarm_events):
-            self._add_result(event)
-        if self._past and frame.time_s == self._past.duration_s:
-            if (change := self._past.state_event) and state_entered(change) != self.history.state():
-                self._add_event(replace(change, time_s=frame.time_s))
+        history, pipeline, self._last_s = self.history, self.pipeline, frame.time_s
+        if pipeline.left_out is not self._found_to_be_other:
+            self._found_to_be_other = pipeline.left_out
+            history.left_out = {**self.selection.left_out, **self._found_to_be_other}
+        is_held = frame.time_s <= history.duration_s
+        events = list(filter(None, (self._news_in(event, is_held) for event in frame.events)))
+        if is_held:
+            for event in events:
+                self._add_event(event)
+            self.alarms.restore(events)
+            if frame.time_s == history.duration_s:
+                self._go_on_from_stored_state()
+            return
+        if self._past:  # this run may have come to another state than the one that is stored
+            state = pipeline.patient and pipeline.patient.state
+            if state and state is not history.state() and not any(map(state_entered, events)):
+                events.append(Event(frame.time_s, EventKind.STATE, state))
+            frame = replace(frame, events=tuple(events))
+        if pipeline.shifts is not self._shifts:
+            self._shifts = pipeline.shifts
+            history.shifts = merged_shifts(self._past.shifts, self._shifts) if self._past else self._shifts
+        history.details = pipeline.details() if history.wants_details else {}
+        events += self.alarms.observe(frame)
+        self._add_row(frame)
+        for event in events:
+            self._add_event(event)
 
-    def _add_reading(self, reading: Reading) -> None:
-        if reading.time <= self._until_s and not (self._past and self._past.has_reading(reading)):
+    def _add_row(self, frame: Frame) -> None:
+        if frame.time_s <= self._unanalysed_until_s:
+            self.history.set_analysed(frame.time_s - 1, frame.time_s, False)
+        self.history.add_frame(frame)
+        self._announce(frame)
+
+    def _go_on_from_stored_state(self) -> None:
+        states = filter(None, map(state_entered, self.history.events_of(EventKind.STATE)))
+        shown = [state for state in states if state is not State.UNRELIABLE]
+        if shown and shown[-1] in ASLEEP_STATES and self.pipeline.patient:
+            self.pipeline.patient.take_for_asleep()
+
+    def _add_reading(self, reading: Reading, past: Past | None) -> None:
+        if reading.time <= self._until_s and not (past and past.has_reading(reading)):
             self.history.add_readings(reading.stream, reading.channel, np.array([[reading.time, reading.value]]))
             for listener in self.reading_listeners:
                 listener(reading)
 
-    def _add_result(self, event: Event) -> None:
-        """Add an event that follows from the recording, unless a resumed case already has it."""
-        if not (self._past and self._past.has_event(event, self._last_s)):
-            self._add_event(event)
+    def _news_in(self, event: Event, is_held: bool) -> Event | None:
+        """Return a result unless the history has it, or its seconds did without it.
+
+        A marker or a gap that a crash kept from being saved is news whenever it was. So is an alert of which no stored
+        state can tell.
+        """
+        if not self._past:
+            return event
+        is_alert = event.kind == EventKind.EMERGENCE
+        is_unknown = event.kind in (EventKind.MARKER, EventKind.GAP) or (
+            is_alert and not self.history.state(event.time_s)
+        )
+        return self._past.news_in(event, is_exact=not is_alert) if is_unknown or not is_held else None
 
     def _add_event(self, event: Event) -> None:
         if event.time_s > self._until_s:
@@ -226,16 +290,14 @@ class Session:
             action = self._actions.popleft()
             if not self._past:
                 self._add_event(action)
-            if not self._past or action.kind != EventKind.LIMITS:
-                self._carry_out(action)
+            self._carry_out(action)
 
     def _carry_out(self, action: Event) -> None:
-        if action.kind in (EventKind.CHANNEL_OFF, EventKind.CHANNEL_ON):
-            named = np.array([channel.label == action.text for channel in self.history.channels])
-            self.pipeline.turned_off[named] = action.kind == EventKind.CHANNEL_OFF
+        if action.kind in CHANNEL_KINDS:
+            self._chain.switch_channel(action)
         elif action.kind == EventKind.LIMITS:
             for event in self.alarms.change_limits(action.text):
-                self._add_result(event)
+                self._add_event(event)
 
     def _place_stream_back(self) -> None:
         event, self._stream_back = self._stream_back, None
@@ -256,9 +318,3 @@ def _notes(pipeline: Pipeline, rate_hz: float) -> Iterator[str]:
         yield f"{name} is cut to {carried_hz(rate_hz):.3g} Hz, the most that a rate of {rate_hz:g} Hz carries."
     if not any(column.name == EMERGENCE_SCORE for column in pipeline.columns):
         yield "There is no emergence alert, as emergence is not among the measures."
-
-
-def _as_slice(indices: list[int]) -> slice | list[int]:
-    """Return a slice where the channels are neighbours, which spares a copy of every sample."""
-    first, last = indices[0], indices[-1]
-    return slice(first, last + 1) if indices == list(range(first, last + 1)) else indices

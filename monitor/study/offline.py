@@ -18,6 +18,7 @@ from monitor.session.history import Status
 from monitor.session.session import Listener, Session
 from monitor.session.settings import Settings
 from monitor.source import Recording
+from monitor.text import clock_time
 
 
 def stored_settings(path: Path) -> Mapping[str, Any]:
@@ -33,7 +34,7 @@ def open_source(path: Path, settings: Settings) -> tuple[Recording, StoredSessio
     if not layout.is_session(path):
         return open_recording(path, settings.input), None
     try:
-        stored = open_session(path)
+        stored = open_session(path, salvage=True)
     except InputError as error:
         if not layout.raw_files(path):
             raise
@@ -43,12 +44,23 @@ def open_source(path: Path, settings: Settings) -> tuple[Recording, StoredSessio
     recording = open_recording(find_unchanged(stored), settings.input, settings.clock)
     if stored.notes and stored.summary["source"]["kind"] == "file" and not has_stored_axis(stored, recording):
         recording.warnings += (f"{path.name} was made on another time axis. Check the times of its notes.",)
+    for name in stored.problems.keys() & {layout.EVENTS, layout.NOTES}:
+        recording.warnings += (f"{name} {stored.problems[name]}. Corrections that it has lost are left out.",)
+    if layout.raw_files(path) and recording.duration_s < stored.history.duration_s - 1:
+        recording.warnings += (
+            f"The recording ends at {clock_time(recording.duration_s)}, and the case at "
+            f"{clock_time(stored.history.duration_s)}. Put back the part of it that is missing.",
+        )
     return recording, stored
 
 
 def recording_of(path: Path) -> Path:
     """Return the path itself, or the recording that an offline session's folder was made from."""
-    return find_unchanged(open_session(path)) if layout.is_session(path) and not layout.raw_files(path) else path
+    return (
+        find_unchanged(open_session(path, salvage=True))
+        if layout.is_session(path) and not layout.raw_files(path)
+        else path
+    )
 
 
 def analyze_recording(

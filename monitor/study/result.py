@@ -1,6 +1,7 @@
 """A session as pandas tables, be it just analysed or read from its folder."""
 
 import io
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,9 +18,9 @@ from monitor.files import layout
 from monitor.files.export.fif import as_raw
 from monitor.files.export.signal import ExportSignal
 from monitor.files.export.spans import true_spans
-from monitor.files.folder.files import whole_lines
 from monitor.files.folder.reader import StoredSession, damaged, open_session
 from monitor.files.folder.recording import find_unchanged, reopen_recording
+from monitor.files.folder.tables import Table
 from monitor.session.history import History
 from monitor.session.marks import MARK_KINDS
 from monitor.session.settings import Settings
@@ -112,6 +113,8 @@ def result_of(
 def load_result(folder: Path, with_channels: bool = True) -> Result:
     """Read a session folder, finished or not."""
     stored = open_session(folder)
+    for caution in stored.history.cautions:
+        warnings.warn(f"In {folder}, {caution}", stacklevel=3)
     channels = _read_channels(stored) if with_channels else None
     return result_of(stored.history, dict(stored.summary), channels, partial(_reopened, stored), folder.resolve().name)
 
@@ -147,7 +150,7 @@ def _event_table(events: Sequence[Event]) -> pd.DataFrame:
 
 def _states(events: Sequence[Event], n_seconds: int) -> "pd.Series[Any]":
     states = np.full(n_seconds, None, object)
-    for event in filter(state_entered, events):
+    for event in sorted(filter(state_entered, events), key=lambda event: event.time_s):
         states[max(0, int(np.ceil(event.time_s)) - 1) :] = event.text
     return pd.Series(states, pd.Index(np.arange(n_seconds) + 1, name="time_s"), name="state")
 
@@ -167,9 +170,11 @@ def _signal_table(history: History) -> pd.DataFrame:
 def _read_channels(stored: StoredSession) -> pd.DataFrame | None:
     path = stored.path / layout.CHANNELS
     try:
-        if not (content := whole_lines(path)):
+        if (found := Table(path)).lacks_rows:
+            raise ValueError(found.problem)
+        if not found.content:
             return None
-        table = pd.read_csv(io.BytesIO(content), converters={"channel": from_cell})
+        table = pd.read_csv(io.BytesIO(found.content), converters={"channel": from_cell})
         return table[table["time_s"] <= stored.history.duration_s]  # a crash may leave more than the trends have
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise damaged(path, error) from None

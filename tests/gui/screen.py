@@ -77,7 +77,9 @@ class Bed:
         self.history.status, self.history.started = Status.LIVE, datetime(2025, 3, 4, 9, 30).astimezone()
         self.alarms = AlarmBoard(AlarmSettings(), columns, clock=lambda: self.now)
         self.guard, self.settings = Guard(self.alarms), Settings()
-        self.asked_to_stop, self.failures = False, []
+        self.asked_to_stop = self.is_interrupted = self.waits_for_disk = False
+        self.failures, self.saved_in, self.view_turns = [], [], 0
+        self.save_elsewhere = self.saved_in.append
         self.alarms.on_action = self.act
 
     def run(self, seconds, events=(), amplitude=20.0, artefact=0, **changed):

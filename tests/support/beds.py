@@ -46,6 +46,7 @@ class ScriptedBed:
         self.finished = threading.Event()
         self.listeners, self.marks = [], []
         self.settings, self.n_stored_events = Settings(), 0
+        self.view_turns = 0
 
     def second(self, *events, frie_hz=11.64, score=0.25, depth=47.4):
         time_s = len(self.history.trends().time_s) + 1

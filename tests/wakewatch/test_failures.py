@@ -10,8 +10,8 @@ import pytest
 from rich.table import Table
 
 from dsp.measures.lz import LempelZiv
-from gui.windows.live import LiveWindow
-from monitor.live.case import LiveSession
+from gui import launch
+from monitor.live.analysis.session import LiveSession
 from monitor.lsl.inlet import Inlet
 from tests.support.beds import ScriptedBed
 from tests.support.faults import Fault
@@ -20,6 +20,7 @@ from tests.support.running import invoke, wait_until
 from wakewatch.terminal import fallback, screen
 from wakewatch.terminal.bedside import BedsideView, show_live
 
+pytestmark = pytest.mark.usefixtures("one_process")
 LEAVE_SCREEN = "\x1b[?1049l"
 
 
@@ -49,7 +50,7 @@ def test_dead_receiving_is_reported_in_the_view_the_summary_the_exit_code_and_a_
 def test_a_window_that_cannot_open_gives_way_to_the_terminal_and_any_thread_is_missed(tmp_path, monkeypatch):
     start = LiveSession.start
     monkeypatch.setattr(LiveSession, "start", lambda live: (threading.Thread(target={}.popitem).start(), start(live)))
-    Fault(monkeypatch, LiveWindow, "take_snapshot")
+    Fault(monkeypatch, launch, "show_live")
     result = demo(tmp_path)
     assert result.exit_code == 1
     assert "ALARM HIGH technical: The display failed" in result.stdout
@@ -95,7 +96,7 @@ def test_lines_into_a_pipe_that_fail_still_give_the_alarms(monkeypatch, capsys):
 
 def test_a_failing_measure_is_traced_in_a_live_log_and_offline_prints_no_traceback(tmp_path, monkeypatch):
     Fault(monkeypatch, LempelZiv, "update")
-    monkeypatch.setattr("monitor.live.analysis.warm_up", lambda *_: None)  # which would log the failure too
+    monkeypatch.setattr("monitor.live.analysis.background.warm_up", lambda *_: None)  # which would log the failure too
     live = demo(tmp_path / "live", "--headless")
     log = (tmp_path / "live" / "session.log").read_text("utf-8")
     assert all(words in log for words in ("ERROR dsp.runner", "Traceback", "At 0:01: The measure lz failed"))

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from dsp.errors import InputError
-from wakewatch.terminal.console import say
+from wakewatch.terminal.console import say, warn
 
 
 def report(
@@ -28,6 +28,7 @@ def report(
 
     from monitor.study.report.page import write_figures, write_report
 
+    warn(*session.history.cautions)
     write_report(session, path)
     say(f"The report is in {path.absolute()}")
     if figures:

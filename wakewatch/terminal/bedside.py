@@ -13,7 +13,7 @@ from rich.text import Text
 from dsp import columns as col
 from dsp.frames import Column, Event, EventKind, State
 from dsp.shift.sigmoid import main_shift
-from monitor.session.alarms import Priority
+from monitor.session.alarms import Fault, Priority
 from monitor.session.wording import ARTEFACT_KINDS, DASHES, number, shift_in_words
 from monitor.text import clock_time
 from monitor.version import NOT_A_MEDICAL_DEVICE
@@ -22,7 +22,7 @@ from wakewatch.terminal.fallback import run_with_fallback
 from wakewatch.terminal.screen import STATE_STYLES, alarm_in_words, alarm_line, one_line
 
 if TYPE_CHECKING:
-    from monitor.live.case import LiveSession
+    from monitor.live.analysis.session import LiveSession
 
 LINE_EVERY_S = 5.0
 TREND_S = 600
@@ -49,11 +49,8 @@ _HELP = "A acknowledge   P pause sound   B baseline   Ctrl-C end the session"
 
 
 def show_live(live: "LiveSession", note: str = "") -> None:
-    """Show a live session until it finishes or Ctrl-C ends it."""
-    try:
-        run_with_fallback(lambda: BedsideView(live, note), live)
-    finally:
-        live.stop()
+    """Show a live session until it finishes."""
+    run_with_fallback(lambda: BedsideView(live, note), live)
 
 
 class BedsideView:
@@ -106,7 +103,8 @@ class BedsideView:
         if changed or last or self._clock() - self._logged_at >= LINE_EVERY_S:
             self._logged_at = self._clock()
             values = (f"{c.label or c.name} {number(self._value(c), c.decimals, c.unit)}" for c in self._main_columns())
-            yield f"{self._elapsed()}  {' | '.join([self._state() or DASHES, *values])}"
+            progress = (alarm.text for alarm in self._alarms.active() if alarm.key == Fault.PREPARING)
+            yield f"{self._elapsed()}  {' | '.join([self._state() or DASHES, *values, *progress])}"
         if last and (shift := main_shift(self._history.shifts)):
             yield f"Frequency shift: {shift_in_words(shift)}"
 
@@ -122,7 +120,9 @@ class BedsideView:
         elif key == "a":
             self._alarms.acknowledge()
         elif key == "p":
-            (self._alarms.resume_audio if self._alarms.pause_left_s() else self._alarms.pause_audio)()
+            self._alarms.toggle_pause()
+        elif key == "s":
+            self._live.save_elsewhere()
 
     def bell_due(self) -> bool:
         priority, before = self._alarms.sounding(), self._rang_for

@@ -14,7 +14,7 @@ from wakewatch.terminal.keys import keyboard
 from wakewatch.terminal.screen import TICK_S, View, alarm_in_words, run_view
 
 if TYPE_CHECKING:
-    from monitor.live.case import LiveSession
+    from monitor.live.analysis.session import LiveSession
 
 RETRY_S = 4.0
 """Well under the guard's `RECOVERED_S`, so that a lasting fault is one alarm, which stays acknowledged."""
@@ -24,17 +24,22 @@ _BELL_EVERY_S = 2.0
 def run_with_fallback(make_view: Callable[[], View], live: "LiveSession") -> None:
     """Run the view until the session finishes. A view that fails gives way to plain alarms, and is tried again."""
     view: View | None = None
-    plain = _PlainAlarms(live.alarms)
+    plain = PlainAlarms(live.alarms)
+
+    def is_over(waiting_s: float = 0.0) -> bool:
+        live.view_turns += 1
+        return live.finished.wait(waiting_s)
+
     with suppress(KeyboardInterrupt):
         while True:
             with live.guard.catching(jobs.DISPLAY):
                 view = view or make_view()
-                run_view(view, live.finished.is_set)
+                run_view(view, is_over)
                 return
             retry_at = time.monotonic() + RETRY_S
             with live.guard.catching(jobs.DISPLAY), suppress(OSError), keyboard() as keys:
                 plain.show()
-                while time.monotonic() < retry_at and not live.finished.wait(TICK_S):
+                while time.monotonic() < retry_at and not is_over(TICK_S):
                     if keys and view:
                         _press(view, keys(), live)
                     plain.show()
@@ -48,11 +53,12 @@ def _press(view: View, keys: str, live: "LiveSession") -> None:
             view.press(key)
 
 
-class _PlainAlarms:
+class PlainAlarms:
     """Prints a line for each new alarm and rings the bell. It shows no number, as a printed one would go stale."""
 
-    def __init__(self, alarms: AlarmBoard) -> None:
-        self._alarms = alarms
+    def __init__(self, alarms: AlarmBoard, always_rings: bool = False) -> None:
+        """Unless it `always_rings`, a pipe or a file gets no bell."""
+        self._alarms, self._rings = alarms, always_rings or sys.stdout.isatty()
         self._printed: dict[str, str] = {}
         self._rang_at = -math.inf
 
@@ -64,6 +70,6 @@ class _PlainAlarms:
         for key in self._printed.keys() - lines.keys():
             say(f"Over: {self._printed[key]}")
         self._printed = lines
-        if self._alarms.sounding() and sys.stdout.isatty() and time.monotonic() - self._rang_at >= _BELL_EVERY_S:
+        if self._alarms.sounding() and self._rings and time.monotonic() - self._rang_at >= _BELL_EVERY_S:
             self._rang_at = time.monotonic()
             ring_bell()

@@ -21,7 +21,7 @@ from monitor.files.readers.formats import has_suffix
 from monitor.files.readers.xdf import XDF_SUFFIXES, open_raw_files
 from monitor.files.replacing import exchange, scratch_folder
 from monitor.files.xdf import XdfWriter, difference
-from monitor.files.xdf.reader import Offset, Stream
+from monitor.files.xdf.reader import Offset, Stream, XdfFile
 from monitor.session.clock import ClockSettings
 from monitor.session.settings import Settings
 from monitor.source import InputSettings, Recording
@@ -56,6 +56,7 @@ def export_source(
         recording = reopen_recording(stored, source, settings)
     else:
         recording = open_recording(source, settings.input)
+    recording.warnings += stored.history.cautions if stored else ()
     return export_recording(
         recording,
         path,
@@ -100,7 +101,7 @@ def export_recording(
 def _read_session(folder: Path) -> tuple[StoredSession | None, Settings]:
     """Return a session and its settings; no session where only its recording can be read."""
     try:
-        session = open_session(folder)
+        session = open_session(folder, salvage=True)
         settings = Settings.from_tables(session.summary["settings"])
     except InputError:
         if not layout.raw_files(folder):
@@ -115,7 +116,7 @@ def _repair_xdf(source: Path, path: Path, overwrite: bool, progress: Progress) -
     if not has_suffix(paths[0], XDF_SUFFIXES):
         raise InputError(f"Only an XDF recording can be exported as .xdf, and {source.name} is none. Use .fif.")
     with disk_errors(source.name):
-        files = open_raw_files(paths)
+        files = open_raw_files(paths) or [XdfFile(paths[0])]
     if not any(file.streams for file in files):
         raise InputError(f"{source.name} holds no stream, so there is nothing to repair. Look for another copy.")
     written: dict[int, Stream] = {}

@@ -1,15 +1,14 @@
 """Files that survive a crash or a full disk: they hold whole rows only, and nothing is dropped while it waits."""
 
-import os
 import struct
 from collections.abc import Iterable
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from dsp.arrays import Floats
 from dsp.frames import Event
+from monitor.files.held import HeldFile, set_aside_file
 from monitor.text import to_cell
 
 DSA_TYPE = np.dtype("<f2")
@@ -33,48 +32,74 @@ def event_line(event: Event) -> str:
     return f"{times},{text_cell(event.kind)},{text_cell(event.text)}\n"
 
 
-def whole_lines(path: Path) -> bytes:
-    """Read a file up to its last complete line. A crash may leave half a number, or zeros, at the end."""
-    content = path.read_bytes() if path.exists() else b""
-    content = content.partition(b"\0")[0]
-    return content[: content.rfind(b"\n") + 1]
+def row_time(line: bytes) -> int:
+    """Return the second of a row of trends.csv or channels.csv; 0 for any other line."""
+    cell = line.partition(b",")[0]
+    return int(cell) if cell.isdigit() else 0
 
 
 class AppendedFile:
-    """A file that grows at each `save`."""
+    """A file that grows at each `save`. Only that touches the disk, so a disk that fails stops nothing else."""
 
-    def __init__(self, path: Path, kept_bytes: int | None = None) -> None:
-        """Make a new file, or with `kept_bytes` go on after that much of one which may exist."""
-        self._file = path.open("r+b" if kept_bytes is not None and path.exists() else "xb", buffering=0)
-        self._size = kept_bytes or 0
-        self._file.truncate(self._size)
+    def __init__(self, path: Path, kept_bytes: int = 0) -> None:
+        """Go on after so much of the file. With none, it is made anew, and any other at its path is set aside."""
+        self.path, self._size = path, kept_bytes
+        self.held: HeldFile | None = None
         self.waiting = bytearray()
 
     def add_line(self, line: str) -> None:
         self.waiting += line.encode()
 
+    def open(self) -> HeldFile:
+        if not self.held:
+            if not self._size:
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                set_aside_file(self.path)
+            self.held = HeldFile(self.path, "r+b" if self._size else "x+b")
+        return self.held
+
+    def is_whole(self) -> bool:
+        """Return False if what was saved can no longer be had."""
+        return self.held.is_whole() if self.held else not self._size or self.path.is_file()
+
+    def begin_anew(self, content: bytes) -> None:
+        self._size, self.waiting = 0, bytearray(content)
+
     def save(self, sync: bool) -> None:
-        if not self.waiting:
-            return
-        try:
-            self._file.seek(self._size)
-            written = 0
-            while written < len(self.waiting):
-                written += self._file.write(self.waiting[written:])
-        except OSError:
-            with suppress(OSError):
-                self._file.truncate(self._size)
-            raise
-        self._size += written
-        self.waiting.clear()
-        self._grown()
-        if sync:
-            os.fsync(self._file.fileno())
+        held = self.open()
+        if held.size != self._size:
+            held.cut(self._size)
+            self._grown(held)
+        if self.waiting:
+            held.append(self.waiting)
+            self._size = held.size
+            self.waiting.clear()
+            self._grown(held)
+            if sync:
+                held.sync()
+
+    def take_back(self, from_s: int) -> list[bytes]:
+        """Remove and return a table's rows from that second on. The file keeps them until the next `save`."""
+        count, lines = 2**16, self.waiting.splitlines(keepends=True)
+        start = self._size
+        while start and not (len(lines) > 1 and row_time(bytes(lines[1])) < from_s):
+            start, count = max(0, self._size - count), count * 8
+            lines = (bytearray(self.open().read(start, self._size - start)) + self.waiting).splitlines(keepends=True)
+        taken: list[bytes] = []
+        while len(lines) > 1 and row_time(bytes(lines[-1])) >= from_s:
+            taken.append(bytes(lines.pop()))
+        self._shorten(sum(map(len, taken)))
+        return taken[::-1]
 
     def close(self) -> None:
-        self._file.close()
+        if self.held:
+            self.held.close()
 
-    def _grown(self) -> None:
+    def _shorten(self, n_bytes: int) -> None:
+        self._size -= max(0, n_bytes - len(self.waiting))
+        del self.waiting[max(0, len(self.waiting) - n_bytes) :]
+
+    def _grown(self, held: HeldFile) -> None:
         pass
 
 
@@ -82,25 +107,20 @@ class AppendedArray(AppendedFile):
     """A .npy file of rows. Its header is rewritten after the rows, so it never counts one that is not there."""
 
     def __init__(self, path: Path, width: int, kept_rows: int | None = None) -> None:
-        """Make a new file, or go on after `kept_rows` rows. Those that a crash has cost it become blank."""
-        row_bytes = width * DSA_TYPE.itemsize
-        stored_rows = max(0, path.stat().st_size - NPY_HEADER_BYTES) // row_bytes if path.exists() else 0
-        n_rows = min(stored_rows, kept_rows or 0)
-        super().__init__(path, None if kept_rows is None else n_rows and NPY_HEADER_BYTES + n_rows * row_bytes)
-        self._width = width
-        if n_rows:
-            self._grown()
-        else:
+        self._width, self._row_bytes = width, width * DSA_TYPE.itemsize
+        super().__init__(path, 0 if kept_rows is None else NPY_HEADER_BYTES + kept_rows * self._row_bytes)
+        if kept_rows is None:
             self.waiting += self._header(0)
-        for _ in range(n_rows, kept_rows or 0):
-            self.add_row(None)
 
-    def add_row(self, row: Floats | None) -> None:
-        self.waiting += (np.full(self._width, np.nan) if row is None else row).astype(DSA_TYPE).tobytes()
+    def add_rows(self, rows: Floats | None) -> None:
+        """Append one row or several; None is a blank one."""
+        self.waiting += (np.full(self._width, np.nan) if rows is None else rows).astype(DSA_TYPE).tobytes()
 
-    def _grown(self) -> None:
-        self._file.seek(0)
-        self._file.write(self._header((self._size - NPY_HEADER_BYTES) // (self._width * DSA_TYPE.itemsize)))
+    def keep_rows(self, n_rows: int) -> None:
+        self._shorten(self._size + len(self.waiting) - NPY_HEADER_BYTES - n_rows * self._row_bytes)
+
+    def _grown(self, held: HeldFile) -> None:
+        held.overwrite_start(self._header((held.size - NPY_HEADER_BYTES) // self._row_bytes))
 
     def _header(self, n_rows: int) -> bytes:
         lead = np.lib.format.magic(1, 0) + struct.pack("<H", NPY_HEADER_BYTES - 10)

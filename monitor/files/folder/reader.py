@@ -1,14 +1,12 @@
 """Opens a session folder, finished or cut short by a crash."""
 
-import csv
-import io
 import json
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import datetime
 from pathlib import Path, PureWindowsPath
 from typing import Any, TypeVar
@@ -17,16 +15,21 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from dsp.arrays import Floats
+from dsp.columns import SEF95
 from dsp.errors import InputError
 from dsp.frames import ACTION_KINDS, DSA_FREQUENCIES_HZ, Column, Event, EventKind, Frame
 from dsp.shift.sigmoid import Shift
 from monitor.files import layout
-from monitor.files.folder.files import DSA_TYPE, NPY_HEADER_BYTES, event_line, whole_lines
+from monitor.files.folder.files import DSA_TYPE, NPY_HEADER_BYTES, event_line
+from monitor.files.folder.tables import Table, read_events
+from monitor.files.held import set_aside_file
 from monitor.session.history import Baseline, History, Status
 from monitor.session.settings.model_file import model_name
-from monitor.source import Channel, InputSettings
-from monitor.text import from_cell
+from monitor.source import Anchor, Bookmark, Channel, InputSettings
+from monitor.text import clock_time, from_cell
 
+_REMEDY = "Restore it, or run `wakewatch analyze` on the recording again."
+_MAX_CASE_S = 400 * 86_400
 _Stored = TypeVar("_Stored")
 
 
@@ -41,13 +44,15 @@ class StoredSession:
     """What had been added in review: notes, and corrections of marks."""
     actions: Sequence[Event] = ()
     """What the user did during the case."""
+    problems: Mapping[str, str] = field(default_factory=dict)
+    """By name, what is wrong with a file, such as "is missing"."""
 
     @property
     def recording_path(self) -> Path | None:
         """Where the samples were when the session ran. It may since have moved. A resumed case's is its folder."""
         source = self.summary["source"]
         if source["kind"] == "stream":
-            return self.path if len(layout.raw_files(self.path)) > 1 else self.path / layout.RAW
+            return layout.recording_in(self.path)
         return Path(source["path"]) if source["path"] else None
 
     @property
@@ -74,13 +79,17 @@ class StoredSession:
 
 
 def append_notes(folder: Path, events: Sequence[Event]) -> None:
-    """Append events to a folder's notes.csv, and force them onto the disk."""
-    path, lines = folder / layout.NOTES, "".join(map(event_line, events))
+    """Append events to a folder's notes.csv, and force them onto the disk. One that is not as we wrote it is kept."""
+    path = folder / layout.NOTES
+    table, earlier = read_events(path)
     try:
-        kept = len(whole_lines(path))
+        if table.problem:
+            set_aside_file(path)
+        kept, events = (0, [*earlier, *events]) if table.problem else (len(table.content), events)
+        header = "" if kept else ",".join(layout.EVENT_HEADER) + "\n"
         with path.open("ab") as file:
             file.truncate(kept)
-            file.write((("" if kept else ",".join(layout.EVENT_HEADER) + "\n") + lines).encode())
+            file.write((header + "".join(map(event_line, events))).encode())
             file.flush()
             os.fsync(file.fileno())
     except OSError as error:
@@ -105,27 +114,56 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return dict(summary)
 
 
-def open_session(folder: Path) -> StoredSession:
-    """Read a session folder, finished or not."""
-    summary = read_summary(folder)
-    path = folder / layout.SUMMARY
+def open_session(folder: Path, salvage: bool = False, summary: dict[str, Any] | None = None) -> StoredSession:
+    """Read a session folder, finished or not. Whatever is wrong with its tables is in the history's `cautions`.
+
+    One that lacks rows is refused, as it would pass for a case with no alert. To `salvage` takes what there is.
+    A `summary` stands in for the folder's own.
+    """
+    summary = summary or read_summary(folder)
     try:
         history = _history_from(summary)
-        path = folder / layout.TRENDS
-        values = _read_trends(path, history.columns)
-        dsa_db, *sides_db = (_read_dsa(folder / name, len(values)) for name in dsa_names(history))
-        history.add_rows(values, dsa_db, sides_db)
-        events, notes = _read_events(path := folder / layout.EVENTS), _read_events(path := folder / layout.NOTES)
-        for event in (*events, *notes):
-            history.add_event(event)
-        _read_signals(path := folder / layout.SIGNALS, history)
-    except (OSError, ValueError, KeyError, TypeError, RecursionError, csv.Error) as error:
-        raise damaged(path, error) from None
+        n_alerts, summed_up_s = len(summary.get("alerts_s") or ()), math.floor(summary["duration_s"])
+    except (ValueError, KeyError, TypeError, RecursionError, OverflowError) as error:
+        raise damaged(folder / layout.SUMMARY, error) from None
+    trends = Table(folder / layout.TRENDS, required=True)
+    values = trends.by_second([column.name for column in history.columns])
+    events_table, events = read_events(folder / layout.EVENTS, required=True)
+    notes_table, notes = read_events(folder / layout.NOTES)
+    signals = _read_signals(folder / layout.SIGNALS, history, required=bool(summary.get("signals")))
+    if sum(event.kind == EventKind.EMERGENCE for event in events) < n_alerts:
+        events_table.lose(f"is damaged (it lacks an alert that {layout.SUMMARY} lists)")
+    if len(values) and not events_table.header:
+        events_table.note("is empty")
+    if len(values) < summed_up_s - 1 < _MAX_CASE_S:
+        trends.note(f"ends at {clock_time(len(values))} of {clock_time(summed_up_s)}")
+        if salvage:
+            values = np.pad(values, ((0, summed_up_s - len(values)), (0, 0)), constant_values=np.nan)
+    tables = trends, events_table, notes_table, signals
+    if not salvage and (table := next((table for table in tables if table.lacks_rows), None)):
+        raise InputError(f"{table.path} {table.problem}. {_REMEDY}")
+    problems = {table.path.name: table.problem for table in tables if table.problem}
+    arrays = [_read_dsa(folder / name, len(values)) for name in dsa_names(history)]
+    history.add_rows(values, arrays[0][0], [rows for rows, _ in arrays[1:]])
+    if any(column.name == SEF95 for column in history.columns) and "dsa" in summary and not trends.problem:
+        expected = dsa_names(history) if summary["format_version"] > 1 else (layout.DSA,)
+        problems |= {name: "lacks rows" for name, (_, whole) in zip(expected, arrays, strict=False) if not whole}
+    for event in (*events, *notes):
+        history.add_event(event)
+    history.cautions = tuple(f"{name} {problem}." for name, problem in problems.items())
     if len(values):
-        history.latest = Frame(len(values), {name: float(trend[-1]) for name, trend in history.trends().values.items()})
+        history.latest = Frame(len(values), history.row(len(values)))
+    if history.unanalysed:
+        stretches = ", ".join(
+            f"{clock_time(start_s)} to {clock_time(end_s)}" for start_s, end_s in history.unanalysed[:3]
+        )
+        history.cautions += (f"{layout.TRENDS} lacks values from {stretches}. `wakewatch analyze` gives them.",)
     if not summary.get("finished"):
         summary["duration_s"] = float(len(values))  # the summary is saved less often than the rows
-    return StoredSession(folder, summary, history, notes, [event for event in events if event.kind in ACTION_KINDS])
+        if history.unanalysed and history.unanalysed[-1][1] >= summed_up_s - 1:
+            history.set_analysed(history.unanalysed[-1][1], len(values), False)
+    actions = [event for event in events if event.kind in ACTION_KINDS]
+    return StoredSession(folder, summary, history, notes, actions, problems)
 
 
 def dsa_names(history: History) -> tuple[str, ...]:
@@ -135,7 +173,7 @@ def dsa_names(history: History) -> tuple[str, ...]:
 
 def damaged(path: Path, error: Exception) -> InputError:
     cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:120]}"
-    return InputError(f"{path} is damaged ({cause}). Restore it, or run `wakewatch analyze` on the recording again.")
+    return InputError(f"{path} is damaged ({cause}). {_REMEDY}")
 
 
 def _history_from(summary: Mapping[str, Any]) -> History:
@@ -157,6 +195,11 @@ def _history_from(summary: Mapping[str, Any]) -> History:
     history.left_out = _validated(dict[str, str], summary.get("left_out", {}))
     history.shifts = _validated(tuple[Shift, ...], _with_nan(summary["shifts"]))
     history.baseline = _validated(Baseline, _with_nan(summary["baseline"])) if summary["baseline"] else None
+    with suppress(ValueError):  # these only spare work
+        history.bookmark = _validated(Bookmark, summary.get("bookmark"))
+    with suppress(ValueError):
+        history.reached = _validated(Anchor, _with_nan(summary.get("reached")))
+    history.unanalysed = _validated(tuple[tuple[int, int], ...], summary.get("unanalysed", ()))
     return history
 
 
@@ -164,7 +207,7 @@ def _validated(kind: type[_Stored], value: object) -> _Stored:
     return TypeAdapter(kind).validate_python(value)
 
 
-_OPTIONAL = {field.name for field in fields(Shift) if field.default is None}
+_OPTIONAL = {each.name for each in fields(Shift) if each.default is None}
 
 
 def _with_nan(value: Any) -> Any:
@@ -176,49 +219,24 @@ def _with_nan(value: Any) -> Any:
     return math.nan if value is None else value
 
 
-def _read_trends(path: Path, columns: tuple[Column, ...]) -> Floats:
-    if not path.exists():
-        raise FileNotFoundError("it is missing")
-    header, _, body = whole_lines(path).decode("utf-8-sig").replace("\r", "").partition("\n")
-    if not body.strip():
-        return np.empty((0, len(columns)))
-    names = header.split(",")
-    wanted = [names.index(name) for name in ("time_s", *(column.name for column in columns))]
-    filled = body.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
-    table = np.loadtxt(io.StringIO(filled), delimiter=",", usecols=wanted, ndmin=2, comments=None)
-    if not np.array_equal(table[:, 0], np.arange(len(table)) + 1):
-        raise ValueError("time_s does not run 1, 2, 3 …")
-    return table[:, 1:]
-
-
-def _read_dsa(path: Path, n_rows: int) -> Floats:
-    """Read as many rows as the trends have, whatever a crash left in the header."""
-    width = len(DSA_FREQUENCIES_HZ)
+def _read_dsa(path: Path, n_rows: int) -> tuple[Floats, bool]:
+    """Read as many rows as the trends have, whatever a crash left in the header. Tell if all were there."""
+    width, n_whole = len(DSA_FREQUENCIES_HZ), 0
     rows = np.full((n_rows, width), np.nan, DSA_TYPE)
-    if path.exists() and path.stat().st_size > NPY_HEADER_BYTES:
-        stored = np.fromfile(path, DSA_TYPE, n_rows * width, offset=NPY_HEADER_BYTES)
-        whole = len(stored) // width
-        rows[:whole] = stored[: whole * width].reshape(whole, width)
-    return rows
+    with suppress(OSError, ValueError), path.open("rb") as file:
+        if file.read(NPY_HEADER_BYTES).startswith(np.lib.format.MAGIC_PREFIX):
+            n_whole = file.readinto(rows.view(np.uint8).reshape(-1).data) // rows.strides[0] if n_rows else 0
+            rows[n_whole:] = np.nan
+    return rows, n_whole == n_rows
 
 
-def _read_signals(path: Path, history: History) -> None:
-    rows: defaultdict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
-    for row in _read_table(path):
-        rows[row["stream"], row["channel"]].append((float(row["time_s"]), float(row["value"] or "nan")))
-    for (stream, channel), readings in rows.items():
+def _read_signals(path: Path, history: History, required: bool) -> Table:
+    table = Table(path, layout.SIGNAL_HEADER, required)
+    signals: defaultdict[tuple[str, str], list[tuple[float, float]]] = defaultdict(list)
+    for key, reading in table.rows(
+        lambda row: ((row["stream"], row["channel"]), (float(row["time_s"]), float(row["value"] or "nan")))
+    ):
+        signals[key].append(reading)
+    for (stream, channel), readings in signals.items():
         history.add_readings(from_cell(stream), from_cell(channel), np.array(readings))
-
-
-def _read_table(path: Path) -> Iterable[dict[str, str]]:
-    return csv.DictReader(io.StringIO(whole_lines(path).decode("utf-8-sig"), newline=""), restval="")
-
-
-def _read_events(path: Path) -> list[Event]:
-    events = []
-    for row in _read_table(path):
-        event = Event(float(row["time_s"]), from_cell(row["kind"]), from_cell(row["text"]), float(row["duration_s"]))
-        if not math.isfinite(event.time_s + event.duration_s):
-            raise ValueError(f"an event has the time {row['time_s']}")
-        events.append(event)
-    return events
+    return table

@@ -9,10 +9,11 @@ from xml.etree.ElementTree import Element
 from dsp.errors import InputError
 from monitor.files.xdf.encoding import NUMBER_FORMATS, STRING
 from monitor.limits import MAX_CHANNELS, MAX_DESCRIPTION_BYTES
-from monitor.source import Channel, SourceInfo
+from monitor.source import Anchor, Channel, SourceInfo
 from monitor.text import printable
 
 MAX_DEPTH = 50  # writing XML recurses
+_MAX_ANCHOR_S = 400 * 86_400  # a later time is damage
 _MIN_HEAD_RADIUS_M, _MAX_HEAD_RADIUS_M = 0.03, 0.2
 
 # liblsl passes on control characters, raw or by number, although XML forbids them.
@@ -57,7 +58,9 @@ def parse_description(xml: str | bytes) -> SourceInfo:
     entries = root.findall("desc/channels/channel") or root.findall("desc/channel")
     channels = [_channel(entry) for entry in entries[: int(count)]]
     channels += [Channel("")] * (int(count) - len(channels))
-    return SourceInfo(name, max(rate_hz or 0.0, 0.0), tuple(channels), kind=_text(root, "type"))
+    return SourceInfo(
+        name, max(rate_hz or 0.0, 0.0), tuple(channels), kind=_text(root, "type"), source_id=_text(root, "source_id")
+    )
 
 
 def parse_sample_format(xml: str | bytes) -> str:
@@ -69,6 +72,13 @@ def parse_sample_format(xml: str | bytes) -> str:
             f"Send one of {', '.join(NUMBER_FORMATS)} or {STRING}."
         )
     return sample_format
+
+
+def parse_anchor(file_header: bytes) -> Anchor | None:
+    """Return where in its case a file begins, if it continues one."""
+    root = parse_xml(file_header)
+    time_s, stamp = _number(root, "after_s"), _number(root, "after_stamp")
+    return Anchor(time_s, math.nan if stamp is None else stamp) if time_s and 0 < time_s < _MAX_ANCHOR_S else None
 
 
 def parse_xml(xml: str | bytes) -> Element:

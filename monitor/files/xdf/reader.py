@@ -1,8 +1,9 @@
 """Reads an XDF file chunk by chunk. What is cut or damaged is left out, and reported."""
 
+import itertools
 import struct
 import sys
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
@@ -10,9 +11,9 @@ from typing import BinaryIO, NamedTuple
 from dsp.arrays import Floats
 from dsp.errors import InputError
 from monitor.files.compression import UnpackedCopy, is_gzip
-from monitor.files.xdf.description import parse_description, parse_sample_format, parse_xml
-from monitor.files.xdf.encoding import BOUNDARY, MAGIC, Rows, SampleCodec, Tag, unpack_count
-from monitor.source import SourceInfo
+from monitor.files.xdf.description import parse_anchor, parse_description, parse_sample_format, parse_xml
+from monitor.files.xdf.encoding import BOUNDARY, MAGIC, RECORDER, Rows, SampleCodec, Tag, unpack_count
+from monitor.source import Anchor, SourceInfo
 
 MAX_CHUNK_BYTES = 2**29
 MAX_STREAMS = 1024
@@ -72,11 +73,12 @@ class Offset(NamedTuple):
 class XdfFile:
     """An XDF file as it was when opened, even if a session is still adding to it."""
 
-    def __init__(self, path: Path, max_bytes: int = sys.maxsize) -> None:
-        """With `max_bytes`, only the start of the file is read."""
-        self.name = path.name
+    def __init__(self, path: Path, max_bytes: int = sys.maxsize, headers: Sequence[int] = (), start: int = 0) -> None:
+        """It is read up to `max_bytes`. Of a case's own file before `start`, only the chunks at `headers` are."""
+        self.name, self._start = path.name, start or len(MAGIC)
+        self.anchor: Anchor | None = None
         self.streams: dict[int, Stream] = {}
-        self.recorder = ""
+        self.recorder = RECORDER if start else ""
         self.warnings: list[str] = []
         self._copy = UnpackedCopy(path, ".xdf", self.warnings) if is_gzip(path) else None
         self._path = self._copy.path if self._copy else path
@@ -85,11 +87,11 @@ class XdfFile:
         self.size = min(self._path.stat().st_size, max_bytes)
         self._damaged: set[int] = set()
         self._cut_bytes = 0
-        self._scan()
+        self._scan(headers)
 
     def read(self, ids: Collection[int], resume: ResumePoint | None = None) -> Iterator[Samples | Offset]:
         """Yield these streams' samples and clock offsets, in the order of the file. `resume` belongs to one stream."""
-        position, last_stamp = resume or (len(MAGIC), 0.0)
+        position, last_stamp = resume or (self._start, 0.0)
         codecs = {id_: self.streams[id_].codec(last_stamp) for id_ in ids}
         for start, tag, id_, content in self._chunks(position):
             if id_ not in codecs or start in self._damaged:
@@ -104,9 +106,10 @@ class XdfFile:
                     raise InputError(f"{self.name} changed while it was read. Open it again.") from None
                 yield Samples(self.streams[id_], rows, stamps, here)
 
-    def _scan(self) -> None:
+    def _scan(self, headers: Sequence[int]) -> None:
         codecs: dict[int, SampleCodec] = {}
-        for start, tag, id_, content in self._chunks(len(MAGIC)):
+        earlier = (chunk for position in headers for chunk in itertools.islice(self._chunks(position), 1))
+        for start, tag, id_, content in itertools.chain(earlier, self._chunks(self._start)):
             try:
                 if tag == Tag.SAMPLES:
                     self.streams[id_].add_chunk(start, codecs[id_].decode(content)[1])
@@ -114,6 +117,7 @@ class XdfFile:
                     self.streams[id_].offsets.append(struct.unpack("<dd", content))
                 elif tag == Tag.FILE_HEADER:
                     self.recorder = parse_xml(content).findtext("recorder") or ""
+                    self.anchor = parse_anchor(content)
                 elif tag == Tag.STREAM_HEADER and id_ not in self.streams:
                     if len(self.streams) >= MAX_STREAMS:
                         raise InputError(f"The file has over {MAX_STREAMS} streams. Record fewer.")
@@ -131,24 +135,29 @@ class XdfFile:
             )
 
     def _chunks(self, position: int) -> Iterator[tuple[int, int, int, bytes]]:
-        """Yield each complete chunk's position, tag, stream (-1 if it has none) and content."""
-        with self._path.open("rb", buffering=_BUFFER_BYTES) as file:
-            while position < self.size:
-                file.seek(position)
-                if head := _parse_chunk_head(file.read(15), self.size - position):
-                    tag, id_, first, stop = head
-                    file.seek(position + first)
-                    content = file.read(stop - first)
-                    if len(content) == stop - first:
-                        yield position, tag, id_, content
-                        position += stop
-                        continue
-                resumed = _after_boundary(file, position, self.size)
-                if resumed is None:
-                    self._cut_bytes = self.size - position
-                    return
+        """Yield each complete chunk's position, tag, stream and content, and note what lies between them."""
+        for start, stop, tag, id_, content in chunks_in(self._path, position, self.size):
+            if start != position:
                 self._damaged.add(position)
-                position = resumed
+            yield start, tag, id_, content
+            position = stop
+        self._cut_bytes = max(0, self.size - position)
+
+
+def chunks_in(path: Path, position: int, size: int) -> Iterator[tuple[int, int, int, int, bytes]]:
+    """Yield each complete chunk's start, stop, tag, stream (-1 if it has none) and content. Damage is passed over."""
+    with path.open("rb", buffering=_BUFFER_BYTES) as file:
+        while position < size:
+            file.seek(position)
+            if head := _parse_chunk_head(file.read(15), size - position):
+                tag, id_, first, stop = head
+                file.seek(position + first)
+                content = file.read(stop - first)
+                if len(content) == stop - first:
+                    yield position, position + stop, tag, id_, content
+                    position += stop
+                    continue
+            position = _after_boundary(file, position, size) or size
 
 
 def _starts_with(path: Path, magic: bytes) -> bool:

@@ -17,13 +17,19 @@ class Fault(StrEnum):
 
     STREAM_LOST = "stream_lost"
     RECORDING = "recording"
-    """raw.xdf cannot be written."""
+    """The newest samples are in no file."""
     DISK = "disk"
     """The results cannot be written."""
     DISK_LOW = "disk_low"
     DISK_NEARLY_FULL = "disk_nearly_full"
-    BEHIND = "behind"
     OVERDUE = "overdue"
+    """No fresh frame comes."""
+    PREPARING = "preparing"
+    """Measures compile, or rows are being filled in."""
+    ANALYSIS_AWAY = "analysis_away"
+    RECORDER_AWAY = "recorder_away"
+    NO_WINDOW = "no_window"
+    OTHER_SOURCE = "other_source"
 
 
 FAULT_PRIORITIES: dict[str, Priority] = {
@@ -33,7 +39,11 @@ FAULT_PRIORITIES: dict[str, Priority] = {
     Fault.OVERDUE: Priority.MEDIUM,
     Fault.DISK_LOW: Priority.LOW,
     Fault.DISK_NEARLY_FULL: Priority.MEDIUM,
-    Fault.BEHIND: Priority.LOW,
+    Fault.PREPARING: Priority.LOW,
+    Fault.ANALYSIS_AWAY: Priority.HIGH,
+    Fault.RECORDER_AWAY: Priority.HIGH,
+    Fault.NO_WINDOW: Priority.MEDIUM,
+    Fault.OTHER_SOURCE: Priority.HIGH,
 }
 
 

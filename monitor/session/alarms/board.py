@@ -16,6 +16,8 @@ from monitor.text import clock_time, printable
 
 EMERGENCE = "emergence"
 ELECTRODES = "electrodes"
+_CAUSES = {POOR_SIGNAL: (Fault.STREAM_LOST,), NO_STATE: (Fault.STREAM_LOST, f"measure_{EMERGENCE}")}
+"""One cause, one alarm: these are hidden behind one that explains them."""
 _MAX_NAMED = 4
 """On screen. An event names every electrode."""
 
@@ -122,8 +124,7 @@ class AlarmBoard:
         """Return the active alarms, most urgent first."""
         with self._lock:
             alarms = dict(self._alarms)
-        for key in (POOR_SIGNAL, NO_STATE) if Fault.STREAM_LOST in alarms else ():
-            alarms.pop(key, None)  # one cause, one alarm
+        alarms = {key: alarm for key, alarm in alarms.items() if alarms.keys().isdisjoint(_CAUSES.get(key, ()))}
         return tuple(sorted(alarms.values(), key=lambda alarm: (alarm.urgency, alarm.since_s), reverse=True))
 
     def has(self, key: str) -> bool:
@@ -149,6 +150,9 @@ class AlarmBoard:
     def resume_audio(self) -> None:
         self._paused_until = -float("inf")
         self.on_action(Event(self._time_s, EventKind.AUDIO_RESUMED))
+
+    def toggle_pause(self) -> None:
+        (self.resume_audio if self.pause_left_s() else self.pause_audio)()
 
     def ask_for_limits(self, settings: AlarmSettings) -> None:
         """Check new settings, and pass on the keys that differ. They hold once the analysis has recorded them."""

@@ -60,13 +60,13 @@ class _Line:
 class TriggerMarks:
     """Adds a marker for each code, and a join where BioSemi's status shows a pause. Other items pass as they are."""
 
-    def __init__(self, info: SourceInfo) -> None:
+    def __init__(self, info: SourceInfo, start_s: float = 0.0) -> None:
         labels = unique_labels(channel.label for channel in info.channels)
         found = [index for index, channel in enumerate(info.channels) if is_trigger(channel)]
         summed = [index for index in found if labels[index] in _SUMMED_LABELS]
         # A live stream goes on through a pause of the recorder.
         self.lines = [_Line(at, labels[at], bool(info.path) and labels[at] == "Status") for at in summed or found]
-        self._rate_hz, self._n_samples = info.rate_hz, 0
+        self._rate_hz, self._n_samples = info.rate_hz, round(start_s * info.rate_hz)
         self._recent: deque[tuple[Marker, bool]] = deque(maxlen=_REMEMBERED_MARKS)
 
     @property

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from monitor.source import Chunk, Item, Marker, Outage, Reading
+from monitor.source import Anchor, Chunk, Item, Marker, Outage, Reading
 
 MAX_STEP_BACK_S = 1.0
 """Jitter may put a stamp this far before the one that it follows."""
@@ -24,17 +24,26 @@ class OutageBridge:
         self._shift_s = 0.0
         self._last_stamp: float | None = None
         self._outage: Outage | None = None
+        self._anchor: Anchor | None = None
+        self.lead_s = 0.0
+        """How long after an anchor the very first sample came."""
 
     def apply(self, item: Item) -> Item:
-        """Return the item on the one clock. An `Outage` is noted, and needs nothing more from the caller."""
+        """Return the item on the one clock. An `Outage` or an `Anchor` is only noted."""
         match item:
             case Outage():
                 self._outage = item
+            case Anchor():
+                self._anchor = item
             case Marker() | Reading() if self._shift_s:
                 return replace(item, time=item.time + self._shift_s)
             case Chunk(samples, stamps) if stamps is not None and len(stamps):
                 if self._outage and self._last_stamp is not None:
                     self._shift_s += self._correction_s(self._outage, stamps[0] - self._last_stamp - self._period_s)
+                elif self._anchor and self._last_stamp is None:
+                    self.lead_s = float(stamps[0] - self._anchor.stamp - self._period_s)
+                    if self._outage and is_other_clock(self.lead_s, self._outage.away_s):
+                        self.lead_s = self._outage.away_s
                 self._outage, self._last_stamp = None, float(stamps[-1])
                 if self._shift_s:
                     return Chunk(samples, stamps + self._shift_s)

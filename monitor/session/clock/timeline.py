@@ -15,7 +15,8 @@ from monitor.session.clock.outages import OutageBridge
 from monitor.session.clock.rate import RateMeter, RateStatus
 from monitor.session.clock.settings import ClockSettings
 from monitor.session.clock.steps import JitterStats, Step, StepClassifier, StepKind
-from monitor.source import Chunk, Gap, Item, Marker, Outage, Reading
+from monitor.source import Anchor, Chunk, Gap, Item, Marker, Outage, Reading
+from monitor.text import clock_time
 
 _JITTER_INTERVALS = 9
 """The jitter is the median of this many intervals' largest steps, so that a few gaps do not raise it."""
@@ -23,6 +24,8 @@ _SHORT_GAP_S = 1.0
 """Shorter gaps count towards the rate, and while that is wrong they are not reported one by one."""
 _MAX_CLOCK_CORRECTION_S = 1.0
 """A clock is corrected by less than this while its sender runs on."""
+_MAX_ANCHOR_ERROR_S = 1.0
+"""A crash may cut so much from a recording, and the stamps or the outage make up for it."""
 _UNKNOWN_PAUSE = " The two pieces are joined, and any pause between them is not counted."
 _CLOCK_WARNING_EVERY_S = 10.0
 """A clock that keeps stepping must not flood the events."""
@@ -46,11 +49,17 @@ class Timeline:
     Everything is decided at fixed counts of samples, never at the edge of a chunk, so chunking changes nothing.
     """
 
-    def __init__(self, rate_hz: float, settings: ClockSettings | None = None, may_hide_pauses: bool = False) -> None:
-        """With `may_hide_pauses`, a large change of clock is a join."""
+    def __init__(
+        self, rate_hz: float, settings: ClockSettings | None = None, may_hide_pauses: bool = False, start_s: float = 0.0
+    ) -> None:
+        """With `may_hide_pauses`, a large change of clock is a join. The first sample is at `start_s`."""
         self._may_hide_pauses = may_hide_pauses
         self._rate_hz, self._settings = rate_hz, settings or ClockSettings()
         self._interval = max(1, round(rate_hz))
+        self._begin(start_s)
+
+    def _begin(self, start_s: float) -> None:
+        rate_hz = self._rate_hz
         self._outages = OutageBridge(rate_hz)
         self._queue = OffsetQueue(rate_hz)
         self._classifier = StepClassifier(rate_hz, self._settings)
@@ -59,7 +68,7 @@ class Timeline:
         self._out: list[Placed] = []
         self._unstamped = False
 
-        self._n_passed = self._n_missing = self._segment_start = 0
+        self._n_passed, self._n_missing, self._segment_start = 0, round(start_s * rate_hz), 0
         self._jumps_s = 0.0  # the sum of all gaps and clock steps so far
         # The offsets less `_jumps_s`: one window before this interval, then this interval's.
         self._recent_offsets: Floats = np.zeros(self._classifier.window + self._interval)
@@ -79,10 +88,22 @@ class Timeline:
         """Samples a second by the stamps, gaps left out. None where the stamps do not show it, or not yet."""
         return None if self._queue.first_valid is None else self._meter.measured_hz
 
+    @property
+    def reached_s(self) -> float:
+        """The time of the latest sample, unless those that wait turn out to follow a gap."""
+        return self._time_s + len(self._queue.offsets) / self._rate_hz
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether every sample so far has its time for good."""
+        return not len(self._queue.offsets) and self._rate_status is not RateStatus.WRONG
+
     def feed(self, item: Item) -> list[Placed]:
         """Take one item, and return all that can now be placed. The items of an unstamped source pass unchanged."""
+        if isinstance(item, Anchor):
+            return self._catch_up_with(item)
         item = self._outages.apply(item)
-        if isinstance(item, Outage):
+        if isinstance(item, Outage | Anchor):
             return []
         if isinstance(item, Marker | Reading):
             if self._unstamped:
@@ -93,6 +114,8 @@ class Timeline:
             self._unstamped = True
             return [*self._markers.take_unplaced(), item]
         if len(item.stamps):
+            if not self._queue.n_pushed and self._settings.min_gap_s < self._outages.lead_s <= self._settings.max_gap_s:
+                self._add_gap(self._outages.lead_s)
             self._queue.push(item.samples, item.stamps)
             self._advance(ended=False)
             self._queue.detach()
@@ -110,6 +133,20 @@ class Timeline:
         for item in items:
             yield from self.feed(item)
         yield from self.finish()
+
+    def _catch_up_with(self, anchor: Anchor) -> list[Placed]:
+        """If the recording lacks what came before the anchor, make that a gap, and begin afresh after it."""
+        placed = self.finish() if anchor.time_s > self.reached_s + _MAX_ANCHOR_ERROR_S else None
+        if placed is not None:
+            self._begin(self._time_s)
+            if anchor.time_s > self._time_s:
+                self._warn(
+                    f"The recording lacks {clock_time(self._time_s)} to {clock_time(anchor.time_s)} of the case."
+                )
+                self._add_gap(anchor.time_s - self._time_s)
+        if not self._queue.n_pushed:
+            self._outages.apply(anchor)
+        return [*(placed or ()), *self._take_output()]
 
     @property
     def _time_s(self) -> float:

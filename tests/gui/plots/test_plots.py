@@ -17,8 +17,9 @@ from gui.drawing.event_index import EventIndex
 from gui.drawing.theme import DARK, LIGHT
 from gui.plots.plot import round_limits
 from gui.plots.trend import Bins
-from gui.widgets.sound import TONES, AlarmSound, _media_devices, write_tone
+from gui.widgets.sound import AlarmSound, _media_devices
 from gui.windows.live import LiveWindow
+from monitor.live.sound import TONES, write_tone
 from tests.gui.screen import COLUMNS, Bed, assert_legible, drawn_texts, opened, painted
 
 

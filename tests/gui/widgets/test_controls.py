@@ -233,6 +233,6 @@ def test_pictures(window, bed, do, monkeypatch, tmp_path):
 
 def test_ending_the_case_keeps_a_half_typed_marker(window, bed):
     press(window, "M", "x")
-    window.close_at_once()
+    window.end_case()
     assert bed.asked_to_stop
     assert [text for text, _ in bed.marks] == ["x"]

@@ -99,7 +99,7 @@ def main(folder):
             start = len(recorded())
             bed.alarms.set_technical(priority.name, "A fault.", priority)
             parts[priority.name] = listen(start)
-        window.toggle_pause()
+        window.live.alarms.toggle_pause()
         start = len(recorded())
         bed.now += 60
         until(lambda: len(recorded(start)) > 2 * RATE_HZ)
@@ -109,7 +109,7 @@ def main(folder):
     with plugged_in("second"):
         note_speaker(True)
         until(lambda: len(recorded()))
-        window.toggle_pause()
+        window.live.alarms.toggle_pause()
         parts["replugged"] = listen(0)
     window.sound.close()
     np.savez(folder / "heard.npz", notice=notices, **parts)

@@ -5,6 +5,7 @@ import pytest
 from PyQt6.QtCore import Qt
 from PyQt6.QtGui import QDesktopServices
 from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QFileDialog
 
 from dsp.frames import Column, Event
 from gui.windows.live import LiveWindow
@@ -54,6 +55,17 @@ def test_an_ended_case_says_where_it_is_and_offers_its_report_and_review(qtbot, 
     assert (bed.out / "report.html").exists()
     QTest.mouseClick(review, LEFT)
     assert (window.wants_review, window.isVisible()) == (True, False)
+
+
+def test_ending_on_a_full_disk_sounds_on_and_offers_another_folder(qtbot, window, bed, monkeypatch, tmp_path):
+    monkeypatch.setattr(QFileDialog, "getExistingDirectory", lambda *_: str(tmp_path))
+    window.end_case()
+    bed.waits_for_disk = True
+    bed.alarms.set_technical("recording", "The disk is full")
+    qtbot.waitUntil(lambda: window.ended_bar.elsewhere_button.isVisible() and window.sound._priority == "high")
+    window.close()
+    QTest.mouseClick(window.ended_bar.elsewhere_button, LEFT)
+    assert (window.isVisible(), bed.saved_in) == (True, [tmp_path])
 
 
 def test_the_preset_marks_come_from_the_settings(qtbot, bed):

@@ -1,27 +1,24 @@
 """The window in its own event loop, and over real LSL."""
 
 import csv
-import os
 import shutil
 import signal
 import subprocess
 import sys
-from contextlib import closing
 
 import numpy as np
 import pytest
 import pyxdf
-from PyQt6.QtCore import QTimer
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QImage
-from PyQt6.QtWidgets import QApplication
+from PyQt6.QtTest import QTest
+from PyQt6.QtWidgets import QApplication, QLabel
 
 from gui import app, launch
 from monitor.files.readers import recording_from_array
-from monitor.live.case import LiveSession
-from monitor.lsl.choosing import choose_stream
-from monitor.lsl.discovery import StreamFinder
-from monitor.session.settings import make_settings
 from stream_sim import SimulatedAmplifier
+from tests.support.live import watching
+from tests.support.plain_outlet import PlainOutlet
 from tests.support.running import COMMAND, wait_until
 from tests.support.signals import power_law, sine
 
@@ -37,31 +34,43 @@ def rows(path):
     return list(csv.DictReader(path.read_text("utf-8").splitlines())) if path.exists() else []
 
 
-def test_ctrl_c_ends_the_session_and_leaves_the_picture(qapp, bed, tmp_path):
+def test_ctrl_c_closes_a_window_and_leaves_the_picture(qapp, tmp_path):
     handler = signal.getsignal(signal.SIGINT)
     QTimer.singleShot(0, lambda: signal.raise_signal(signal.SIGINT))
-    launch.show_live(bed, screenshot=tmp_path / "shot.png")
-    assert bed.asked_to_stop
-    assert QImage(str(tmp_path / "shot.png")).width() >= 1366
+    app.run_and_delete(QLabel("a window"), tmp_path / "shot.png")
+    assert not QImage(str(tmp_path / "shot.png")).isNull()
     assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_a_frozen_window_loses_no_sample_or_frame(qapp, tmp_path):
-    samples, recording = alpha_recording(40)
-    with SimulatedAmplifier(recording, name="frozen", speed=40, wait=True), closing(StreamFinder()) as finder:
-        settings = make_settings(measures="alpha")
-        live = LiveSession(finder, choose_stream(finder, "frozen"), settings, tmp_path / "out", duration_s=40)
+    samples = alpha_recording(40)[0].T
+    with PlainOutlet() as outlet, watching(outlet, tmp_path, duration_s=40) as live:
 
         def freeze():
             """The window's thread stays in here for the whole session."""
-            live.start()
+            outlet.push(samples)
             assert live.finished.wait(120)
 
         QTimer.singleShot(0, freeze)
-        launch.show_live(live)
-    assert np.array_equal(pyxdf.load_xdf(tmp_path / "out" / "raw.xdf")[0][0]["time_series"], samples.T)
-    assert [int(row["time_s"]) for row in rows(tmp_path / "out" / "trends.csv")] == list(range(1, 41))
+        launch.show_live(live.live, screenshot=tmp_path / "shot.png")
+    assert np.array_equal(pyxdf.load_xdf(tmp_path / "raw.xdf")[0][0]["time_series"], samples)
+    assert [int(row["time_s"]) for row in rows(tmp_path / "trends.csv")] == list(range(1, 41))
+    assert QImage(str(tmp_path / "shot.png")).width() >= 1366
     assert not [each for each in QApplication.topLevelWidgets() if each.isVisible()]
+
+
+@pytest.mark.parametrize(
+    ("key", "answer"), [(Qt.Key.Key_Return, False), (Qt.Key.Key_Escape, False), (Qt.Key.Key_Y, True)]
+)
+def test_a_question_stays_text_and_is_answered_no_by_default(qapp, key, answer):
+    def press():
+        (box,) = (each for each in QApplication.topLevelWidgets() if each.isVisible())
+        formats.append(box.textFormat())
+        QTest.keyClick(box, key, Qt.KeyboardModifier.AltModifier if answer else Qt.KeyboardModifier.NoModifier)
+
+    formats = []
+    QTimer.singleShot(0, press)
+    assert (launch.ask("<b>Same patient?</b>"), formats) == (answer, [Qt.TextFormat.PlainText])
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems always have a display")
@@ -73,18 +82,10 @@ def test_a_dead_display_counts_as_none(monkeypatch):
     assert not app.has_display()
 
 
-@pytest.fixture
-def x_display():
-    """The environment of a program on an X server of its own."""
-    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1366x768x24", "-nolisten", "tcp", "-noreset"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        kept = {name: value for name, value in os.environ.items() if name not in ("QT_QPA_PLATFORM", "WAYLAND_DISPLAY")}
-        yield kept | {"DISPLAY": f":{server.stdout.readline().strip()}"}
-        server.terminate()
-
-
 @needs_x
-def test_the_real_window_shows_a_stream_and_records_a_key(x_display, tmp_path):
+def test_the_real_window_shows_a_stream_and_records_a_key(x_server, tmp_path):
+    x_display = x_server.environment
+
     def xdotool(*arguments):
         return subprocess.run(["xdotool", *arguments], env=x_display, capture_output=True, text=True).stdout.split()
 

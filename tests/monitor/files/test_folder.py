@@ -119,7 +119,7 @@ def test_a_full_disk_raises_an_alarm_and_no_row_is_lost(tmp_path, monkeypatch):
         Path,
         "open",
         lambda path, mode="r", *a, **k: (
-            Filling(path, mode) if path.suffix == ".csv" and mode == "xb" else plain_open(path, mode, *a, **k)
+            Filling(path, mode) if path.suffix == ".csv" and mode == "r+b" else plain_open(path, mode, *a, **k)
         ),
     )
     monkeypatch.setattr(writer, "_SAVE_EVERY_S", 0)

@@ -14,11 +14,11 @@ import wakepy
 
 from dsp.frames import Event
 from monitor.files.folder.reader import open_session
-from monitor.live import acquisition, computer
+from monitor.live import computer
+from monitor.live.recording import acquisition
 from monitor.lsl.library import load_pylsl
 from monitor.session import marks
 from monitor.session.alarms import AlarmSettings
-from stream_sim.scenarios import make_scenario
 from tests.support.live import (
     QUICK,
     alarm_keys,
@@ -27,6 +27,7 @@ from tests.support.live import (
     eeg,
     events,
     raw_streams,
+    send_patient,
     stored_events,
     trends,
     watching,
@@ -82,14 +83,13 @@ def test_a_moved_mark_a_channel_turned_off_new_limits_and_a_resume_are_analysed_
 
 
 def test_after_a_resume_the_score_has_the_patients_past_and_the_alert_comes_once(tmp_path):
-    signal = np.concatenate([item.samples for item in make_scenario("emergence", 2).read() if hasattr(item, "samples")])
     out, pieces = tmp_path / "case", ((0, 200), (210, 400), (410, 440))
     for start_s, end_s in pieces:
         with (
             PlainOutlet(name="patient", labels=["Fp1", "Fp2"]) as outlet,
             watching(outlet, out, measures="emergence", resume=start_s > 0) as live,
         ):
-            outlet.push(signal[start_s * 250 : end_s * 250].astype(np.float32), start=1000 + start_s)
+            send_patient(outlet, start_s, end_s)
             wait_until(lambda live=live, end_s=end_s: live.history.duration_s == end_s)
             if start_s == 210:
                 assert "emergence" in alarm_keys(live)
@@ -161,7 +161,7 @@ def test_an_index_that_appears_in_mid_case_is_whole_in_the_recording_and_in_sign
             PlainOutlet(1, 1, name=f"{other_bed.name}-pump", kind="Pump") as other_pump,
             PlainOutlet(1, 1, kind="wakewatch-trends") as published,
         ):
-            wait_until(lambda: index.has_client() and heart.has_client() and len(live._reconnector.side) >= 2)
+            wait_until(lambda: index.has_client() and heart.has_client() and len(live.case._reconnector.side) >= 2)
             index.push(values, start=1010)
             heart.push(eeg(20, 1, 500), start=1010)
             outlet.push(eeg(20))

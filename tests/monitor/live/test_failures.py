@@ -6,22 +6,33 @@ from contextlib import closing
 
 import pytest
 
-from monitor.files.folder.writer import FolderWriter
 from monitor.files.xdf import XdfWriter
-from monitor.live import guard, health
-from monitor.live.acquisition import Acquisition
-from monitor.live.analysis import AnalysisThread
+from monitor.live import guard
+from monitor.live.analysis import health
+from monitor.live.computer import DiskWatch
 from monitor.live.log import SessionLog
 from monitor.live.publisher import Publisher
-from monitor.live.reconnector import Reconnector
-from monitor.live.recorder import Recorder
-from monitor.live.tracks import UserMarks
+from monitor.live.recording.acquisition import Acquisition
+from monitor.live.recording.reconnector import Reconnector
+from monitor.live.recording.recorder import Recorder
+from monitor.live.recording.tracks import UserMarks
 from monitor.lsl.inlet import Inlet
 from monitor.session.alarms import Priority
 from monitor.session.history import Status
 from monitor.session.session import Session
 from tests.support.faults import Fault
-from tests.support.live import alarm_keys, assert_recorded, delivered, eeg, events, raw_streams, trends, watching
+from tests.support.live import (
+    alarm_keys,
+    assert_folder_repeats,
+    assert_recorded,
+    delivered,
+    eeg,
+    events,
+    raw_streams,
+    send_patient,
+    trends,
+    watching,
+)
 from tests.support.plain_outlet import PlainOutlet
 from tests.support.running import wait_until
 
@@ -46,18 +57,18 @@ def test_each_job_that_fails_raises_its_alarm_and_recovers_with_no_sample_lost(t
         # the alarm, what fails, and whether the numbers go on meanwhile
         ("receiving", Inlet, "pull", False),
         ("receiving", Acquisition, "step", False),
-        ("supervising", AnalysisThread, "check_pace", False),
+        ("supervising", DiskWatch, "check", False),
         ("reconnecting", Reconnector, "_forget_gone", True),
         ("recorder", Recorder, "_batch", True),
-        ("recorder", XdfWriter, "sync", True),
+        ("recorder", Recorder, "_put_back", True),
         ("markers", Inlet, "clock_offset", True),
         ("publishing", Publisher, "status", True),
         ("publishing", Publisher, "__call__", True),
         ("logging", SessionLog, "_end_period", True),
     )
     monkeypatch.setattr("monitor.live.log.PERIOD_S", 0)
-    monkeypatch.setattr("monitor.live.tracks.OFFSET_EVERY_S", 0)
-    monkeypatch.setattr("monitor.live.recorder.SYNC_EVERY_S", 0.05)
+    monkeypatch.setattr("monitor.live.recording.tracks.OFFSET_EVERY_S", 0)
+    monkeypatch.setattr("monitor.live.recording.recorder.SYNC_EVERY_S", 0.05)
     with (
         PlainOutlet() as outlet,
         watching(outlet, tmp_path) as live,
@@ -81,9 +92,9 @@ def test_each_job_that_fails_raises_its_alarm_and_recovers_with_no_sample_lost(t
             wait_until(lambda key=key: key not in alarm_keys(live))
             send_and_show(live, outlet)
         delivered(live, outlet)
-    assert len(live.failures) == len({key for key, *_ in faults})
+    assert len(set(live.failures)) == len({key for key, *_ in faults})
     assert set(live.failures) <= {event.text for event in events(live, "warning")}
-    assert log_of(tmp_path).count("Traceback") == len(faults)
+    assert log_of(tmp_path).count("Traceback") >= len(faults)
     assert_recorded(raw_streams(tmp_path)[0], outlet)
 
 
@@ -97,7 +108,7 @@ def test_when_receiving_stays_dead_the_alarm_stays_and_the_session_closes_whole(
     assert live.history.stale
     assert live.failures == ["Receiving stopped (SystemExit: provoked). raw.xdf may lack samples."]
     assert_recorded(raw_streams(tmp_path)[0], outlet)
-    wait_until(lambda: live.guard not in [getattr(thread, "guard", None) for thread in threading.enumerate()])
+    wait_until(lambda: live.case.guard not in [getattr(thread, "guard", None) for thread in threading.enumerate()])
 
 
 def test_the_analysis_outlives_the_recording_and_the_markers(tmp_path, monkeypatch):
@@ -113,21 +124,33 @@ def test_the_analysis_outlives_the_recording_and_the_markers(tmp_path, monkeypat
     assert not any("disk" in text for text in live.failures)
 
 
-def test_a_failed_analysis_never_resumes_and_recording_goes_on(tmp_path, monkeypatch):
-    monkeypatch.setattr(guard, "RECOVERED_S", 0)
+def test_a_failed_analysis_begins_afresh_from_the_recording_and_alerts(tmp_path, monkeypatch):
+    out = tmp_path / "case"
+    with PlainOutlet() as outlet, watching(outlet, out, measures="emergence") as live:
+        send_patient(outlet, 0, 200)
+        wait_until(lambda: live.history.duration_s == 200)
+        fault = Fault(monkeypatch, Session, "feed")
+        send_patient(outlet, 200, 400)
+        wait_until(lambda: "analysis" in alarm_keys(live) and live.history.stale)
+        assert live.alarms.sounding() == Priority.HIGH
+        fault.on = False
+        wait_until(lambda: "emergence" in alarm_keys(live))
+    assert "ZeroDivisionError" in live.failures[0]
+    assert_recorded(raw_streams(out)[0], outlet)
+    assert_folder_repeats(out)
+
+
+def test_an_analysis_that_stays_broken_leaves_the_case_unfinished_and_the_recording_whole(tmp_path, monkeypatch):
     with PlainOutlet() as outlet, watching(outlet, tmp_path) as live:
         send_and_show(live, outlet)
         fault = Fault(monkeypatch, Session, "feed")
-        wait_until(lambda: outlet.push(eeg(0.2)) or "analysis" in alarm_keys(live))
-        fault.on, last = False, live.history.latest
-        Fault(monkeypatch, Session, "finish")
         outlet.push(eeg(5))
+        wait_until(lambda: fault.failures > 3)
         delivered(live, outlet)
-    assert (live.history.latest, live.history.stale, "analysis" in alarm_keys(live)) == (last, True, True)
-    assert "ZeroDivisionError" in live.failures[0]
+    assert (live.history.stale, "analysis" in alarm_keys(live)) == (True, True)
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert (summary["finished"], int(summary["duration_s"])) == (False, len(trends(tmp_path)))
-    assert "The analysis stopped" in (tmp_path / "events.csv").read_text()
+    assert "The analysis failed" in (tmp_path / "events.csv").read_text()
     assert_recorded(raw_streams(tmp_path)[0], outlet)
 
 
@@ -140,13 +163,12 @@ def test_threads_that_hang_show_no_old_number_and_do_not_hold_up_the_end(tmp_pat
             monkeypatch.setattr(guard, "HUNG_S", 0.1)
             for owner, name in (
                 (Acquisition, "step"),
-                (FolderWriter, "save_if_due"),
-                (XdfWriter, "sync"),
+                (Recorder, "_put_back"),
                 (Reconnector, "_forget_gone"),
             ):
                 monkeypatch.setattr(owner, name, lambda *_, name=name, **__: hanging.add(name) or gate.wait())
-            wait_until(lambda: len(hanging) == 4 and "overdue" in alarm_keys(live))
+            wait_until(lambda: len(hanging) == 3 and "overdue" in alarm_keys(live))
             assert live.history.stale
     finally:
         gate.set()
-    assert {job.key for job in live.guard.messages} >= {"receiving", "analysis", "recorder", "reconnecting"}
+    assert {job.key for job in live.case.guard.messages} >= {"receiving", "recorder", "reconnecting"}

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from monitor.files.xdf import parse_description
-from monitor.live import reconnector
+from monitor.live.recording import reconnector
 from monitor.session.history import Status
 from tests.support.live import (
     alarm_keys,
@@ -126,7 +126,7 @@ def test_another_amplifier_of_the_same_name_is_never_taken_for_ours(tmp_path, mo
 def test_a_stream_of_the_same_name_does_not_take_over_between_long_chunks(tmp_path, monkeypatch):
     monkeypatch.setattr(reconnector, "LOST_S", 600)
     with PlainOutlet() as ours, watching(ours, tmp_path) as live, PlainOutlet(name=ours.name) as theirs:
-        inlet = live._reconnector.eeg
+        inlet = live.case._reconnector.eeg
         wait_until(theirs.has_client)
         theirs.push(eeg(1, seed=1))
         silent_s = inlet.silent_s
@@ -145,7 +145,7 @@ def test_a_connection_that_died_unnoticed_is_replaced(tmp_path, monkeypatch):
     with PlainOutlet() as outlet, watching(outlet, tmp_path) as live:
         outlet.push(eeg(2))
         delivered(live, outlet)
-        live._reconnector.eeg._inlet.close_stream()  # as when the sender's side timed out during an outage
-        monkeypatch.setattr(live._reconnector.eeg._inlet, "samples_available", lambda: 0)
+        live.case._reconnector.eeg._inlet.close_stream()  # as when the sender's side timed out during an outage
+        monkeypatch.setattr(live.case._reconnector.eeg._inlet, "samples_available", lambda: 0)
         wait_until(lambda: outlet.push(eeg(0.1)) or events(live, "stream_back"))
     assert (np.diff(raw_streams(tmp_path)[0]["time_stamps"]) > 0).all()

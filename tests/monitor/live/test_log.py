@@ -9,7 +9,6 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from monitor.files.folder.files import AppendedFile
 from monitor.live import jobs, log
 from monitor.live.guard import Guard, GuardedThread
 from monitor.live.log import SessionLog
@@ -87,9 +86,8 @@ def test_a_warning_that_was_left_out_is_written_again_in_a_later_period(path, mo
         wait_until(lambda: logger.warning("again") or sum("again" in line for line in lines(path)) > log.MAX_ALIKE)
 
 
-@pytest.mark.parametrize("method", ["__init__", "save"])
-def test_on_a_full_disk_lines_wait_and_nothing_is_raised_or_printed(path, monkeypatch, capsys, method):
-    full = Fault(monkeypatch, AppendedFile, method, lambda text: OSError(errno.ENOSPC, text))
+def test_on_a_full_disk_lines_wait_and_nothing_is_raised_or_printed(path, monkeypatch, capsys):
+    full = Fault(monkeypatch, SessionLog, "_append", lambda text: OSError(errno.ENOSPC, text))
     with logging_to(path) as guard:
         logger.warning("kept")
         wait_until(lambda: full.failures)
@@ -99,8 +97,8 @@ def test_on_a_full_disk_lines_wait_and_nothing_is_raised_or_printed(path, monkey
 
 
 def test_a_hanging_disk_holds_up_no_thread_that_logs(path, monkeypatch):
-    hanging, gate, save = threading.Event(), threading.Event(), AppendedFile.save
-    monkeypatch.setattr(AppendedFile, "save", lambda file, sync: (hanging.set(), gate.wait(), save(file, sync)))
+    hanging, gate, save = threading.Event(), threading.Event(), SessionLog._append
+    monkeypatch.setattr(SessionLog, "_append", lambda *given: (hanging.set(), gate.wait(), save(*given)))
     with logging_to(path):
         hanging.wait(60)
         logger.warning("meanwhile")

@@ -1,6 +1,6 @@
 import pytest
 
-from monitor.live import tracks
+from monitor.live.recording import tracks
 from monitor.lsl.inlet import Inlet
 from tests.support.live import assert_analysis_repeats, delivered, eeg, events, raw_streams, trends, watching
 from tests.support.plain_outlet import PlainOutlet

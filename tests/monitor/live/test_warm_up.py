@@ -15,8 +15,8 @@ def loaded():
     kernels = {kernel.dispatcher for kernel in kernels} - {None}
     return {(kernel.__name__, str(types)) for kernel in kernels for types in kernel.signatures}
 
-import monitor.live.case
-from monitor.live.warm_up import warm_up
+import monitor.live.analysis.session
+from monitor.live.analysis.warm_up import warm_up
 assert not {"pandas", "mne"} & set(sys.modules)
 from stream_sim.scenarios import make_scenario
 recording = make_scenario("emergence", n_channels=int(sys.argv[1]), duration_s=300)

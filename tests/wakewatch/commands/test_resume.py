@@ -142,7 +142,7 @@ def test_only_a_live_case_is_resumed_and_none_is_analysed_onto_itself(ended, tmp
     assert "never replaced" in invoke("export", again, "--out", out / "raw.xdf", "--overwrite").stderr
 
 
-def test_overwrite_moves_the_old_case_beside_the_folder(ended, tmp_path):
+def test_overwrite_moves_the_old_case_beside_the_folder(ended, tmp_path, one_process):
     out, _ = ended
     old = {path.name: path.read_bytes() for path in out.iterdir()}
     (out / "consent.txt").write_text("the user's own")

@@ -1,5 +1,5 @@
 import json
-import subprocess
+import pickle
 
 import numpy as np
 import pytest
@@ -14,6 +14,19 @@ from tests.support.signals import power_law
 from wakewatch.commands import live_run, watching
 
 pytestmark = pytest.mark.usefixtures("remembered", "qapp")
+
+
+@pytest.fixture(autouse=True)
+def dialogs(monkeypatch):
+    """Runs each dialog in this process, and lists the environments that its own would have had."""
+    environments = []
+
+    def call_here(function, *arguments, environment):
+        environments.append(environment)
+        return pickle.loads(pickle.dumps(function(*arguments)))
+
+    monkeypatch.setattr("wakewatch.commands.start.call_in_child", call_here)
+    return environments
 
 
 def test_with_no_display_the_help_is_printed(monkeypatch):
@@ -60,11 +73,15 @@ def test_bad_input_returns_to_the_dialog_with_its_entries_and_the_reason(monkeyp
     assert (invoke().exit_code, asked[1][0], "no session folder" in asked[1][1]) == (0, choice, True)
 
 
-def test_a_change_of_network_hands_the_entries_to_a_new_process(monkeypatch):
-    setup, started = CaseSetup(subject="P07", lan=True), []
-    monkeypatch.setattr(start, "choose", lambda *_: Choice("restart", setup=setup))
-    monkeypatch.setattr(subprocess, "call", lambda _, env: started.append(env) or 0)
-    assert invoke().exit_code == 0
-    monkeypatch.setenv("WAKEWATCH_SETUP", started[0]["WAKEWATCH_SETUP"])
-    monkeypatch.setattr(start, "choose", lambda _, last, error: started.append((last.setup, error)))
-    assert (invoke().exit_code, started[1][0], "override --lan" in started[1][1]) == (0, setup, True)
+def test_a_change_of_network_hands_the_entries_to_a_new_process(monkeypatch, dialogs):
+    setup, asked = CaseSetup(subject="P07", lan=True), []
+    answers = iter([Choice("restart", setup=setup), None])
+    monkeypatch.setattr(start, "choose", lambda _, last, error: asked.append((last.setup, error)) or next(answers))
+    assert (invoke().exit_code, len(dialogs), asked[1][0], "override --lan" in asked[1][1]) == (0, 2, setup, True)
+
+
+def test_a_stream_that_cannot_be_watched_returns_to_the_dialog(monkeypatch, dialogs):
+    answers, errors = iter([Choice("stream", "Amp", channels=("Oz",)), None]), []
+    monkeypatch.setattr(start, "choose", lambda _, last, error: errors.append(error) or next(answers))
+    with PlainOutlet(name="Amp"):
+        assert (invoke().exit_code, len(dialogs), "Oz" in errors[1]) == (0, 2, True)

@@ -27,7 +27,7 @@ from tests.support.live import (
     trends,
 )
 from tests.support.plain_outlet import PlainOutlet
-from tests.support.running import COMMAND, invoke, wait_until
+from tests.support.running import COMMAND, invoke, run, wait_until
 from wakewatch.commands.listing import ask_which
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
@@ -97,7 +97,9 @@ def test_at_a_terminal_it_asks_which(monkeypatch, capsys):
     assert " 2  b" in capsys.readouterr().out
 
 
-def test_the_default_folder_is_dated_whatever_the_stream_is_called_and_results_are_published(tmp_path, monkeypatch):
+def test_the_default_folder_is_dated_whatever_the_stream_is_called_and_results_are_published(
+    tmp_path, monkeypatch, one_process
+):
     monkeypatch.chdir(tmp_path)
     published = []
 
@@ -163,8 +165,8 @@ def test_the_demo_shows_the_shift_within_its_first_minute(tmp_path):
     from wakewatch.commands.watching import DEMO_SPEED
 
     seconds, picture = 50 * DEMO_SPEED, tmp_path / "demo.png"
-    result = invoke("demo", "--speed", 200, "--duration", seconds, "--out", tmp_path, "--screenshot", picture)
-    assert result.exit_code == 0
+    result = run("demo", "--speed", 200, "--duration", seconds, "--out", tmp_path, "--screenshot", picture)
+    assert result.returncode == 0, result.stderr
     assert "200x speed" in result.stdout
     shift = json.loads((tmp_path / "summary.json").read_text())["shift"]
     assert (shift["f1_hz"], shift["f2_hz"]) == pytest.approx((10, 18.6), abs=1)
@@ -172,7 +174,7 @@ def test_the_demo_shows_the_shift_within_its_first_minute(tmp_path):
     assert picture.read_bytes().startswith(b"\x89PNG")
 
 
-def test_with_no_display_the_demo_runs_in_the_terminal(tmp_path, monkeypatch):
+def test_with_no_display_the_demo_runs_in_the_terminal(tmp_path, monkeypatch, one_process):
     monkeypatch.setattr("gui.app.has_display", lambda: False)
     result = invoke("demo", "--duration", 3, "--out", tmp_path, "--measures", "lz")
     assert result.exit_code == 0

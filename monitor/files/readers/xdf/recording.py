@@ -5,6 +5,7 @@ import itertools
 import sys
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,13 +13,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from dsp.errors import InputError
 from dsp.frames import Event
 from monitor.files import layout
 from monitor.files.readers.common.recording import CHUNK_VALUES, ChunkedRecording, Segment, disk_errors
 from monitor.files.readers.xdf.beside import StreamsBeside
 from monitor.files.readers.xdf.choosing import choose_eeg
 from monitor.files.xdf.description import difference
-from monitor.files.xdf.encoding import MAGIC
 from monitor.files.xdf.reader import Offset, ResumePoint, Samples, Stream, XdfFile
 from monitor.session.clock import Blank, ClockSettings, Timeline
 from monitor.source import Chunk, Gap, InputSettings, Item, Marker, Recording
@@ -47,6 +48,7 @@ class XdfRecording(Recording):
 
     def __init__(self, path: Path, settings: InputSettings, files: Sequence[XdfFile] = ()) -> None:
         """`files` are the recordings of a resumed case, in order. By default `path` is the only one."""
+        self._is_case = bool(files)
         files = files or [XdfFile(path)]
         first = next((file for file in files if has_eeg_samples(file)), files[0])
         self._largest, pieces, info, warnings = choose_eeg(first, settings)
@@ -74,6 +76,8 @@ class XdfRecording(Recording):
         count, numbers = 0, {id(stream): number for number, (_, stream) in enumerate(self._pieces())}
         for file, eeg in self._parts:
             beside, run, run_start = StreamsBeside(file, eeg, self._with_devices), list[Samples](), count
+            if file.anchor and self._is_case:
+                yield file.anchor
             with disk_errors(file.name):
                 for record in _in_order(file, eeg, beside.ids):
                     if isinstance(record, Offset):
@@ -161,12 +165,20 @@ def _in_order(file: XdfFile, eeg: Sequence[Stream], other_ids: Sequence[int]) ->
 def open_case(folder: Path, settings: InputSettings) -> XdfRecording:
     """Open a live case's folder as one recording, however often it was resumed."""
     paths = layout.raw_files(folder)
-    return XdfRecording(folder if len(paths) > 1 else paths[0], settings, open_raw_files(paths))
+    files = open_raw_files(paths) or [XdfFile(paths[0])]
+    recording = XdfRecording(layout.recording_in(folder), settings, files)
+    if unread := [path.name for path in paths if path.name not in {file.name for file in files}]:
+        recording.warnings += (f"No samples can be read from {', '.join(unread)}.",)
+    return recording
 
 
 def open_raw_files(paths: Sequence[Path], max_bytes: int = sys.maxsize) -> list[XdfFile]:
-    """Open a case's recordings, less any that a crash left before its first bytes."""
-    return [XdfFile(path, max_bytes) for path in paths if path.stat().st_size > len(MAGIC)]
+    """Open a case's recordings, less any that is empty, or is no XDF file any more."""
+    files = []
+    for path in paths:
+        with suppress(InputError):
+            files.append(XdfFile(path, max_bytes))
+    return files
 
 
 def has_eeg_samples(file: XdfFile) -> bool:

@@ -58,7 +58,7 @@ def test_strings_offsets_and_a_silent_stream(tmp_path):
         marks, _ = writer.add_stream(marker_header()), writer.add_stream(marker_header("silent"))
         writer.write_offset(marks, 1.0, 100.0)
         writer.write_samples(marks, texts, [1.0, 2.0, 3.0])
-        writer.sync()
+        writer.flush()
     marks, silent = pyxdf.load_xdf(tmp_path / "a.xdf")[0]
     assert (marks["time_series"], marks["time_stamps"].tolist(), silent["time_series"]) == (texts, [101, 102, 103], [])
 
@@ -95,7 +95,7 @@ def test_a_full_disk_leaves_the_file_whole_and_writing_resumes(tmp_path, backlog
 
     write(0)
     size = path.stat().st_size
-    disk = writer._file = SmallDisk(writer._file, size + 100)
+    disk = writer.file._file = SmallDisk(writer.file._file, size + 100)
     for index in (1, 2, 3):
         with pytest.raises(OSError, match="No space"):
             write(index)

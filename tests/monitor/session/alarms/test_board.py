@@ -150,8 +150,8 @@ def test_order_and_sound_follow_what_is_not_yet_acknowledged():
     assert bed.keys() == ["emergence", "disk", "suppression"]
     bed.board.acknowledge()
     bed.board.set_technical("disk", "Disk still full")
-    bed.board.set_technical("behind", "Catching up")
-    assert (bed.keys()[0], bed.board.sounding()) == ("behind", Priority.LOW)
+    bed.board.set_technical("preparing", "Catching up")
+    assert (bed.keys()[0], bed.board.sounding()) == ("preparing", Priority.LOW)
 
 
 def test_the_pause_lasts_two_minutes_of_the_wall_clock():
@@ -233,7 +233,7 @@ def test_the_events_alone_give_back_the_alarms_and_none_ends_without_one(steps):
             values = {"suppress": {"suppression_pct": 50}, "blank": dict.fromkeys(NORMAL, np.nan)}
             bed.run(70, **values.get(step, {}))
         stored += bed.events
-        for text in (alarm.text for alarm in before if alarm.key not in bed.keys()):
+        for text in (alarm.text for alarm in before if not bed.board.has(alarm.key)):
             assert any(event.text == "anaesthetised" or text in event.text for event in stored[n_stored:])
     again = Bed().board
     again.restore(stored)

@@ -11,19 +11,19 @@ from dsp.frames import EventKind
 from monitor.files.xdf import difference
 from monitor.files.xdf.own_streams import OUTAGES_HEADER
 from monitor.live import jobs
-from monitor.live.analysis import AnalysisThread
 from monitor.live.computer import slept_s
 from monitor.live.guard import Guard
-from monitor.live.health import SessionHealth
-from monitor.live.reconnector import LOST_S, Reconnector
-from monitor.live.recorder import Recorder
-from monitor.live.tracks import OwnTrack, SideTrack, Track, UserMarks
+from monitor.live.recording.feed import Feed
+from monitor.live.recording.reconnector import LOST_S, Reconnector
+from monitor.live.recording.recorder import Recorder
+from monitor.live.recording.tracks import OwnTrack, SideTrack, Track, UserMarks
+from monitor.session.alarms import AlarmBoard, Fault
 from monitor.session.clock.outages import is_other_clock
-from monitor.session.history import History
 from monitor.source import Marker, Outage, Reading, StampedChunk
 
 FIRST_SAMPLE_S = 5.0
 """A stream that has sent nothing yet counts as lost after this long."""
+OTHER_SOURCE = "Another amplifier has this name. Is it the same patient?"
 MIN_SLEEP_S = 0.5
 """Two clocks that are read one after the other never differ by this much."""
 
@@ -39,16 +39,17 @@ class Acquisition:
         self,
         reconnector: Reconnector,
         recorder: Recorder,
-        analysis: AnalysisThread,
-        health: SessionHealth,
+        feed: Feed,
+        alarms: AlarmBoard,
         guard: Guard,
-        history: History,
         duration_s: float,
         rate_hz: float,
     ) -> None:
-        self._reconnector, self._recorder, self._analysis, self._health = reconnector, recorder, analysis, health
+        self._reconnector, self._recorder, self._feed, self._alarms = reconnector, recorder, feed, alarms
         self._guard, self._duration_s = guard, duration_s
-        self._history = history
+        self.started: datetime | None = None
+        self.silent_since: datetime | None = None
+        """As in the `History`. A resumed case sets both before the first step."""
         self._eeg = Track(reconnector.eeg, recorder)
         self._name = reconnector.eeg.found.name
         self._side: dict[int, SideTrack] = {}
@@ -58,17 +59,16 @@ class Acquisition:
         # The most samples that the duration can need: gaps only make it fewer.
         wanted = duration_s * rate_hz
         self._max_samples = math.ceil(round(wanted, 6)) if wanted < 2**62 else 2**62
-        self._stamp, self._received_at = 0.0, time.monotonic()
+        self._received_at = time.monotonic()
         self._slept_s = slept_s()
         self._lost = self._clock_warned = self._is_new_outlet = False
         self._changed: str | None = None
 
-    @property
-    def complete(self) -> bool:
-        """Whether the duration is reached. While the stream is lost or cannot be received, the wall clock counts."""
+    def is_complete(self, analysed_s: float) -> bool:
+        """Tell if the duration is reached. While the stream is lost or cannot be received, the wall clock counts."""
         cut_off = self._lost or self._guard.is_failing(jobs.RECEIVING)
         lost_s = time.monotonic() - self._received_at if cut_off else 0.0
-        return self.n_samples >= self._max_samples or self._analysis.time_s + lost_s >= self._duration_s
+        return self.n_samples >= self._max_samples or analysed_s + lost_s >= self._duration_s
 
     def step(self, ending: bool = False) -> None:
         """Take all that has arrived. Markers go first, so that they precede the samples that they fall in.
@@ -84,12 +84,12 @@ class Acquisition:
         with self._guard.catching(jobs.RECEIVING):
             self._take_eeg()
         if self.n_samples or ending:
-            self._pass_on(self.marks.take(self._eeg, self._stamp, self._received_at))
+            self._pass_on(self.marks.take(self._eeg, self._feed.stamp if self.n_samples else 0.0, self._received_at))
         if ending:
             self._note_silence()
         if self._eeg.clock_overdue and self.n_samples and not self._lost and not self._clock_warned:
             self._clock_warned = True
-            self._analysis.report(
+            self._feed.report(
                 EventKind.WARNING,
                 f"{self._name} is unsynchronised: it does not answer clock probes, so markers from other computers "
                 "may be misplaced. Let UDP through the firewall.",
@@ -102,17 +102,18 @@ class Acquisition:
             chunk = StampedChunk(chunk.samples[:room], chunk.stamps[:room])
             if outage := self._outage_before(chunk, waiting=left):
                 self._outages.record(np.array([outage.away_s, outage.slept_s]), chunk.stamps[0], self._eeg)
-                self._analysis.feed(outage)
+                self._feed.send(outage)
             if self._lost:
+                self._feed.stamp = float(chunk.stamps[0])
                 self._note_back()
             if not self.n_samples:
-                self._history.silent_since = None
-                self._history.started = self._history.started or _ago(min(1.0, left / inlet.info.rate_hz))
+                self.silent_since = None
+                self.started = self.started or _ago(min(1.0, left / inlet.info.rate_hz))
             self._eeg.record(chunk)
-            self._analysis.feed(chunk)
+            self._feed.send(chunk)
             self.n_samples += len(chunk.stamps)
             self._changed, self._is_new_outlet = None, False
-            self._stamp, self._received_at = float(chunk.stamps[-1]), time.monotonic()
+            self._feed.stamp, self._received_at = float(chunk.stamps[-1]), time.monotonic()
             if (left := left - len(chunk.stamps)) <= 0:
                 break
         if inlet.silent_s > (LOST_S if self.n_samples else FIRST_SAMPLE_S):
@@ -127,9 +128,9 @@ class Acquisition:
             return None
         queued_s = min(waiting / inlet.info.rate_hz, inlet.open_s)
         if not self.n_samples:  # a resumed case's last stamp is not known yet, so the analysis judges the step
-            since = self._history.silent_since
+            since = self.silent_since
             return Outage(max(0.0, (_ago(queued_s) - since).total_seconds())) if since else None
-        away_s, step_s = max(0.0, time.monotonic() - self._received_at + slept - queued_s), stamp - self._stamp
+        away_s, step_s = max(0.0, time.monotonic() - self._received_at + slept - queued_s), stamp - self._feed.stamp
         if slept >= MIN_SLEEP_S and inlet.is_on_our_clock(stamp):
             return Outage(away_s, slept)
         # An outlet that lived through the outage has not rebooted, so its step forward is a true gap.
@@ -149,7 +150,7 @@ class Acquisition:
     def _pass_on(self, items: Iterator[Marker | Reading]) -> None:
         with self._guard.catching(jobs.MARKERS):
             for item in items:
-                self._analysis.feed(item)
+                self._feed.send(item)
 
     def _follow_new_inlet(self) -> None:
         before, now = self._eeg.inlet.found, self._reconnector.eeg.found
@@ -157,30 +158,31 @@ class Acquisition:
         self._eeg.follow(self._reconnector.eeg)
         self._is_new_outlet = True
         if now.source_id != before.source_id:
-            self._analysis.report(
+            self._feed.report(
                 EventKind.WARNING,
                 f"{self._name} returned with the source id {now.source_id!r}, not {before.source_id!r}. "
                 "Check that it is the same amplifier.",
             )
+            self._alarms.set_technical(Fault.OTHER_SOURCE, OTHER_SOURCE)
 
     def _note_lost(self) -> None:
         if not self._lost:
             self._lost = True
             self._note_silence()
             text = f"No data from {self._name}"
-            self._health.set_lost(self._changed or text)
-            self._analysis.report(EventKind.STREAM_LOST, text)
+            self._alarms.set_technical(Fault.STREAM_LOST, self._changed or text)
+            self._feed.report(EventKind.STREAM_LOST, text)
 
     def _note_silence(self) -> None:
         """Keep the time of the last sample in the summary, by which a resume times its outage."""
         if self.n_samples:
-            self._history.silent_since = _ago(time.monotonic() - self._received_at + slept_s() - self._slept_s)
+            self.silent_since = _ago(time.monotonic() - self._received_at + slept_s() - self._slept_s)
 
     def _note_back(self) -> None:
-        self._lost, self._history.silent_since = False, None
-        self._health.set_lost(None)
+        self._lost, self.silent_since = False, None
+        self._alarms.set_technical(Fault.STREAM_LOST, None)
         away_s = time.monotonic() - self._received_at
-        self._analysis.report(EventKind.STREAM_BACK, f"{self._name} is back after {away_s:.1f} s")
+        self._feed.report(EventKind.STREAM_BACK, f"{self._name} is back after {away_s:.1f} s")
 
     def _warn_of_changed_stream(self, difference: str | None) -> None:
         text = (
@@ -189,5 +191,5 @@ class Acquisition:
         )
         self._changed = text
         if self._lost:
-            self._health.set_lost(text)
-        self._analysis.report(EventKind.WARNING, text)
+            self._alarms.set_technical(Fault.STREAM_LOST, text)
+        self._feed.report(EventKind.WARNING, text)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from monitor.files.xdf import markers_in, onto_clock
 from monitor.files.xdf.own_streams import MARKS_HEADER
 from monitor.limits import MAX_MARKER_CHARACTERS
-from monitor.live.recorder import Recorder
+from monitor.live.recording.recorder import Recorder
 from monitor.lsl.inlet import Inlet
 from monitor.lsl.library import load_pylsl
 from monitor.session.devices import ReadingMaker, is_slow
@@ -114,10 +114,10 @@ class UserMarks:
         self._track = OwnTrack(recorder, MARKS_HEADER)
         self._waiting: deque[tuple[float, str]] = deque()
 
-    def add(self, text: str, ago_s: float) -> None:
-        """Queue a mark, from any thread."""
+    def add(self, text: str, made_at: float) -> None:
+        """Queue a mark, from any thread. Its time is the monotonic clock's."""
         if text:
-            self._waiting.append((time.monotonic() - ago_s, text[:MAX_MARKER_CHARACTERS]))
+            self._waiting.append((made_at, text[:MAX_MARKER_CHARACTERS]))
 
     def take(self, eeg: Track, stamp: float, received_at: float) -> Iterator[Marker]:
         """Record and yield the queued marks. `stamp` is the EEG's latest, and came at `received_at` (monotonic)."""

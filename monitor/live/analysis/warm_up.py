@@ -1,5 +1,6 @@
 """Compiles or loads every kernel and SciPy module, so that none is first needed in the middle of a case."""
 
+import sys
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from threading import get_ident
@@ -7,6 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from dsp.arrays import Kernel
 from dsp.pipeline import Pipeline
 from dsp.shift.fit import Parameters, fit_sigmoid, max_support
 from monitor.session.catalogue import BUILT_IN
@@ -37,6 +39,13 @@ def on_compiling(tell: Callable[[], None]) -> AbstractContextManager[None]:
 
     installed: Any = event.install_listener
     return cast(AbstractContextManager[None], installed("numba:compile", CompileListener(tell)))
+
+
+def share_loaded() -> float:
+    """Return about how much of the compiling is done."""
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith("dsp.")]
+    kernels = {each for module in modules for each in list(vars(module).values()) if isinstance(each, Kernel)}
+    return sum(bool(kernel.dispatcher and kernel.dispatcher.signatures) for kernel in kernels) / len(kernels)
 
 
 def warm_up(settings: Settings, n_channels: int) -> None:

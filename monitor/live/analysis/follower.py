@@ -1,0 +1,302 @@
+"""The thread that follows the recording: the only one that feeds the `Session` and writes the folder's tables.
+
+A first start, a resume, a restart, an error and a long lag all end in `_follow`. That reads the last minutes of the
+recording, up to a cut, and then takes the items that the recorder sends from that cut on.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
+
+from dsp.errors import InputError
+from dsp.frames import Event, EventKind, Frame
+from monitor.files.folder.survey import LEAD_STEPS, Survey
+from monitor.files.folder.writer import FolderWriter
+from monitor.live import jobs
+from monitor.live.analysis.background import Background, Filled
+from monitor.live.analysis.health import SessionHealth
+from monitor.live.backlog import Backlog
+from monitor.live.guard import Guard, GuardedThread
+from monitor.live.link import Link
+from monitor.live.messages import Cut, Flush, Follow, Notice, Plan
+from monitor.session.alarms import Fault
+from monitor.session.session import REFILL_S, Session
+from monitor.source import Bookmark, Marker, Outage, Reading, SourceInfo, StampedChunk
+
+BACKLOG_BYTES = 128 * 2**20
+MAX_LAG_S = 30.0
+"""By the wall clock. An analysis that is further behind skips to the present."""
+_IDLE_S = 0.05
+_FLUSH_S = 0.25
+_SURVEY_EVERY_S = 2.0
+_TRIES_WITH_LEAD = 2
+_SETTLED_S = 5
+"""A stretch is filled in once the recording has gone so far past it."""
+_SHOWN_AFTER_S = 2.0
+_DIFFERS = "The analysis starts afresh. While its windows refill, values may differ from those of `wakewatch analyze`."
+_SKIPS = "The analysis fell so far behind that it skips to the present. The recording is untouched."
+_ENDED_EARLY = "The case ended before the analysis had caught up. `wakewatch analyze` on the folder gives every value."
+
+
+@dataclass(frozen=True)
+class Report:
+    """An event that is to be raised when its turn comes."""
+
+    kind: str
+    text: str
+
+
+_Entry = StampedChunk | Marker | Reading | Outage | Event | Report | Notice | Cut | Filled
+
+
+def affordable_s(info: SourceInfo) -> tuple[float, float]:
+    """Return how much signal a laptop analyses in a few seconds: for the state alone, and for all measures."""
+    n_channels, reading_s = len(info.channels), 1e-8 * len(info.channels) * info.rate_hz
+    lead_s = 3.5 / (1e-3 + 2.5e-5 * n_channels + reading_s)
+    return min(max(lead_s, 120), 1200), max(2 / (2.5e-3 + 1.2e-4 * n_channels + reading_s), 30)
+
+
+class Follower:
+    """Takes what it is given from a backlog, so that nobody waits for DSP. It goes on when the disk fails."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        session: Session,
+        folder: FolderWriter,
+        link: Link,
+        health: SessionHealth,
+        guard: Guard,
+        on_closed: Callable[[], None],
+    ) -> None:
+        self._plan, self._session, self._folder, self._link, self._health = plan, session, folder, link, health
+        self._history, self._guard = session.history, guard
+        self._lead_s, self._measured_s = affordable_s(plan.info)
+        self._backlog: Backlog[tuple[float, _Entry]] = Backlog(BACKLOG_BYTES)
+        self._survey: Survey | None = None
+        self._background = Background(session, self._new_survey, self.put, guard)
+        self.flushed = threading.Event()
+        self.turns = self.saved_notice = self._notice = self._n_follows = self._n_bookmarks = 0
+        self._n_failures = _TRIES_WITH_LEAD * plan.is_wary
+        self._must_follow = self._has_measures = self._is_ending = self._is_hurried = self._is_broken_off = False
+        self._is_joined = False
+        """Whether the session has reached the cut, so that the items which are sent continue it."""
+        self._queued_at = self._surveyed_at = -math.inf
+        self._tried: set[tuple[int, int]] = set()
+        session.listen(self._note_frame, from_start=False)
+        self._thread = GuardedThread(guard, jobs.ANALYSIS, self._run, lambda: self._close(on_closed))
+
+    @property
+    def is_compiling(self) -> bool:
+        return self._background.is_compiling
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def put(self, entry: _Entry) -> None:
+        """Queue something after all that came before, from any thread."""
+        if not self._backlog.put((time.monotonic(), entry), entry.nbytes if isinstance(entry, StampedChunk) else 0):
+            self.skip()
+
+    def skip(self) -> None:
+        """Leave the samples that wait, and follow anew."""
+        if not self._must_follow:
+            self._must_follow = True
+            self.put(Report(EventKind.WARNING, _SKIPS))
+        self._backlog.drop_samples()
+
+    def end(self, *, hurried: bool = False, broken_off: bool = False) -> None:
+        """No more will come. Unless `hurried`, all is analysed first. A case `broken_off` is left unfinished."""
+        self._is_hurried |= hurried
+        self._is_broken_off |= broken_off
+        self._is_ending = True
+        self._thread.try_once_more()
+
+    def _new_survey(self, start: Bookmark | None = None) -> Survey:
+        return Survey(self._plan.out, self._plan.info.rate_hz, self._session.settings, self._lead_s / LEAD_STEPS, start)
+
+    def _run(self) -> None:
+        self._must_follow = True
+        try:
+            with threadpool_limits(1):  # BLAS threads would spin on the cores that the recorder and the window need
+                while not self._is_hurried and (self._must_follow or self._backlog or not self._is_ending):
+                    self._follow() if self._must_follow else self._work()
+                    self._tend()
+        except BaseException:
+            self._n_failures, self._is_joined = self._n_failures + 1, False
+            raise
+
+    def _follow(self) -> None:
+        self._health.is_behind, self._is_joined, self._queued_at = True, False, -math.inf
+        self._background.may_work.clear()
+        while not (self._background.is_ready or self._background.is_compiling or self._is_hurried):
+            self.turns += 1
+            time.sleep(_IDLE_S / 5)
+        self._must_follow, self._n_follows = False, self._n_follows + 1
+        self._link.send(Follow(self._n_follows))
+        while not isinstance(cut := self._take(), Cut) or cut.number != self._n_follows:
+            if self._is_hurried or self._is_broken_off:
+                return
+        cut_at, self._queued_at, held_s = self._queued_at, -math.inf, self._history.duration_s
+        survey = self._survey = self._survey or self._new_survey(self._history.bookmark)
+        while survey.advance(cut.sizes) and not self._is_hurried:
+            self.turns += 1
+        for notice in cut.notices:
+            ago_s = survey.end.stamp - notice.stamp if survey.end else math.nan
+            self._report(notice, max(held_s, survey.time_s - ago_s) if ago_s >= 0 else held_s)
+        for item in survey.items(self._rewind(survey), cut.sizes):
+            if self._is_hurried:
+                return
+            self._session.feed(item)
+            self._save()
+        self._health.is_behind, self._is_joined = False, True
+        if self._history.duration_s > held_s:
+            self._health.note_frame(time.monotonic() - cut_at)
+
+    def _rewind(self, survey: Survey) -> Bookmark:
+        """Choose where to begin so that the present comes first, and return that place."""
+        end_s, held_s = min(survey.time_s, self._plan.until_s), self._history.duration_s
+        is_wary, self._has_measures = self._n_failures >= _TRIES_WITH_LEAD, self._background.is_ready
+        is_first = self._plan.is_first and self._n_follows == 1
+        if (is_first or end_s <= self._measured_s) and not is_wary:
+            start, measures_from_s = Bookmark(), 0.0
+        else:
+            start = survey.lead_before(end_s, 0 if is_wary else LEAD_STEPS)
+            measures_from_s = max(held_s - REFILL_S, end_s - self._measured_s, 0.0)
+        if start.time_s or measures_from_s:
+            self._session.report(EventKind.WARNING, _DIFFERS)
+        # Recalled values would have a shift fitted, which needs kernels too.
+        self._session.rewind(start.time_s, measures_from_s if self._has_measures else math.inf, self._has_measures)
+        return start
+
+    def _take(self) -> _Entry | None:
+        """Return the next entry that came from the recorder. One of this process's own is carried out here."""
+        self.turns += 1
+        if not (queued := self._backlog.take(_IDLE_S)):
+            return None
+        queued_at, entry = queued
+        if isinstance(entry, Report):
+            self._session.report(entry.kind, entry.text)
+        elif isinstance(entry, Event):
+            self._session.act(entry)
+        elif isinstance(entry, Filled):
+            self._session.fill(entry.results, entry.shifts)
+            self._history.set_analysed(entry.start_s, entry.end_s, True)
+        else:
+            self._queued_at = queued_at
+            return entry
+        return None
+
+    def _work(self) -> None:
+        entry = self._take()
+        if (
+            self._must_follow
+            or not self._is_joined
+            or not isinstance(entry, StampedChunk | Marker | Reading | Outage | Notice)
+        ):
+            return
+        if isinstance(entry, Notice):
+            self._report(entry)
+        elif time.monotonic() - self._queued_at > MAX_LAG_S and not self._is_ending:
+            self.skip()
+        else:
+            self._session.feed(entry)
+
+    def _report(self, notice: Notice, time_s: float | None = None) -> None:
+        if notice.number > self._notice:
+            self._notice = notice.number
+            self._session.report(notice.kind, notice.text, time_s and round(time_s, 4))
+
+    def _note_frame(self, result: Frame | Event) -> None:
+        self.turns += 1
+        if isinstance(result, Frame) and self._queued_at > -math.inf:
+            self._health.note_frame(time.monotonic() - self._queued_at)
+
+    def _tend(self) -> None:
+        """Do what is due between two entries."""
+        background, survey = self._background, self._survey
+        self._save()
+        background.may_work.clear() if self._health.is_behind and self._backlog else background.may_work.set()
+        if self._must_follow or not (survey and self._is_joined):
+            return
+        if background.is_ready and not self._has_measures and not self._is_ending:
+            self._must_follow = True
+            self._health.allow_for_start()
+        elif time.monotonic() - self._surveyed_at >= _SURVEY_EVERY_S and not (
+            self._backlog and not self._health.is_behind
+        ):
+            self._survey_on(survey)
+            self._n_failures *= self._guard.is_failing(jobs.ANALYSIS) or self._health.is_behind
+            if self._has_measures:
+                self._fill_next(survey, min(survey.time_s, self._history.duration_s) - _SETTLED_S)
+            progress = background.progress if background.is_compiling else ""
+            text = progress and f"{progress}: the state works, and other measures follow."
+            self._session.alarms.set_technical(Fault.PREPARING, text or None)
+
+    def _survey_on(self, survey: Survey) -> None:
+        if not survey.advance():
+            self._surveyed_at = time.monotonic()
+        self._history.reached = survey.end or self._history.reached
+        if len(survey.bookmarks) != self._n_bookmarks:
+            self._n_bookmarks, self._history.bookmark = len(survey.bookmarks), survey.lead_before(self._session.time_s)
+
+    def _fill_next(self, survey: Survey, until_s: float) -> bool:
+        """Have a stretch filled in that ends by then. Return True while that work goes on."""
+        if self._background.is_filling or self._backlog:
+            return True
+        stretch = next(
+            (each for each in self._history.unanalysed if each[1] <= until_s and each not in self._tried), None
+        )
+        if stretch:
+            self._tried.add(stretch)
+            self._background.fill(*stretch, survey)
+        return stretch is not None
+
+    def _save(self) -> None:
+        self.turns += 1
+        try:
+            if self._folder.is_due:
+                self.flushed.clear()  # a crash must leave no row whose samples are not in the recording
+                self._link.send(Flush())
+                self.flushed.wait(0.0 if self._is_ending else _FLUSH_S)
+                self._folder.save_if_due()
+                self.saved_notice = self._notice
+                self._session.alarms.set_technical(Fault.DISK, None)
+        except InputError as error:
+            if self._session.alarms.set_technical(Fault.DISK, str(error)):
+                self._session.report(EventKind.WARNING, str(error))
+
+    def _close(self, on_closed: Callable[[], None]) -> None:
+        session = self._session
+        # An analysis that fails must not take the waiting rows with it.
+        with self._guard.catching(jobs.ANALYSIS), closing(self._folder), closing(self._background):
+            is_cut_short = self._is_hurried and (self._backlog.drop_samples() or not self._is_joined)
+            if self._is_joined and not self._is_broken_off:
+                session.finish()
+                self._fill_the_rest()
+            if is_cut_short or (self._is_hurried and self._history.unanalysed):
+                session.report(EventKind.WARNING, _ENDED_EARLY)
+            session.alarms.set_technical(Fault.PREPARING, None)
+            while self._backlog:
+                if isinstance(entry := self._take(), Notice):
+                    self._report(entry)
+            self._history.details = session.pipeline.details()  # the window may outlast the session
+        on_closed()
+
+    def _fill_the_rest(self) -> None:
+        since, survey = time.monotonic(), self._survey
+        self._background.may_work.set()
+        while survey and survey.advance() and not self._is_hurried:
+            self.turns += 1
+        if survey:
+            self._survey_on(survey)
+        while survey and not self._is_hurried and self._history.unanalysed and self._fill_next(survey, math.inf):
+            self._take()
+            self._save()
+            if time.monotonic() - since > _SHOWN_AFTER_S and (progress := self._background.progress):
+                self._session.alarms.set_technical(Fault.PREPARING, f"{progress}: the tables are being finished.")

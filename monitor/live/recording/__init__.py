@@ -1,0 +1,1 @@
+"""The process that receives and records, and keeps the other one running. It loads neither Qt nor numba."""

@@ -1,0 +1,52 @@
+"""Checks a stream before its case begins or goes on, by making the session that will analyse it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from dsp.errors import InputError
+from dsp.frames import EventKind
+from monitor.live.rate import settle_rate
+from monitor.live.resuming import StoredCase
+from monitor.lsl.inlet import Inlet
+from monitor.session.session import Session
+from monitor.session.settings import Settings
+
+Confirm = Callable[[str], bool | None]
+"""Asks the user a question. It returns None if there is nobody to ask."""
+
+
+def new_session(inlet: Inlet, settings: Settings, subject: str) -> Session:
+    """Return a new session. Its settings keep --rate only if that is used, so that they tell what was done."""
+    info, warnings = settle_rate(inlet, settings.input.rate_hz)
+    kept = {"stream": "", "rate_hz": 0.0 if info.rate_hz == inlet.info.rate_hz else info.rate_hz}
+    session = Session(info, replace(settings, input=settings.input.model_copy(update=kept)))
+    session.history.subject = subject
+    for warning in warnings:
+        session.report(EventKind.WARNING, warning)
+    return session
+
+
+def resumed_session(case: StoredCase, inlet: Inlet, settings: Settings, until_s: float) -> Session:
+    """Return a session for the rest of the case, if this stream can go on with it."""
+    case.check_stream(inlet)
+    stored = case.stored
+    if until_s <= stored.history.duration_s:
+        raise InputError(
+            f"--duration counts from the start of the case, and {stored.path} is {stored.history.duration_s} s long "
+            "already. Give more, or leave the flag out."
+        )
+    return Session(replace(inlet.info, rate_hz=stored.summary["source"].get("rate_hz") or inlet.info.rate_hz), settings)
+
+
+def is_same_patient(case: StoredCase, inlet: Inlet, confirm: Confirm) -> bool:
+    """Return False for another source id that nobody could be asked about. Refuse one that the user rejects."""
+    if inlet.info.source_id == case.source_id:
+        return True
+    inlet.open()  # samples wait there for the answer
+    answer = confirm(
+        f"{inlet.info.name} on {inlet.found.host} has the source id {inlet.info.source_id[:80]!r}, and the case "
+        f"{case.stored.history.title} had {case.source_id[:80]!r}. Is this the same patient?"
+    )
+    if answer is False:
+        raise InputError(f"{case.stored.path} is not resumed. Start its own amplifier, or choose that with --stream.")
+    return bool(answer)

@@ -1,0 +1,199 @@
+"""The second process of `watch` and `demo`: it analyses the case, and shows it. Only its `serve` loads the monitor."""
+
+import io
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dsp.errors import InputError
+from gui import app, launch
+from monitor.files import layout
+from monitor.live import jobs
+from monitor.live.interrupts import on_signals
+from monitor.live.link import Connection, Link
+from monitor.live.sound import SystemSound
+from wakewatch.commands.flags import LiveFlags
+from wakewatch.terminal import bedside
+from wakewatch.terminal.console import BAD_INPUT, print_error, ring_bell, warn
+
+if TYPE_CHECKING:
+    from monitor.live.analysis.session import LiveSession
+
+_RETRY_S = 5.0
+_ALARM_S = 60.0
+"""With no window to go on in, a terminal sounds this long for a recorder that has died."""
+_POLL_S = 0.1
+
+
+@dataclass(frozen=True)
+class Showing:
+    """How the command wants the case shown."""
+
+    flags: LiveFlags
+    stream_name: str
+    stream_host: str
+    recorder_pid: int
+    note: str = ""
+    """For the view's title."""
+    is_simulated: bool = False
+    """Its stream ends, and comes from the recorder's own process."""
+
+
+def serve(connection: Connection) -> None:
+    """Follow the recorder at the other end until the case has ended. The signals that end a case are the recorder's."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    with on_signals(lambda *_: None):
+        if sys.platform != "win32":  # there it stands for the console being closed
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        with app.gc_paused():
+            from monitor.live.analysis.session import LiveSession
+
+        showing, plan = connection.recv(), connection.recv()
+        live, code = LiveSession(plan, link := Link(connection)), 0
+        try:
+            show(live, showing, plan.has_window and app.has_display())
+        except InputError as error:
+            print_error(str(error))
+            code = BAD_INPUT
+        link.close()
+    if live.follower.is_compiling:  # Python cannot shut down around a compiler
+        os._exit(code)
+    sys.exit(code)
+
+
+def show(live: "LiveSession", showing: Showing, in_window: bool) -> None:
+    """Start the session, and show it until it has finished."""
+    flags, wants_review = showing.flags, False
+    live.on_orphaned = lambda: _resume(live, showing) if live.has_window and not showing.is_simulated else None
+    live.on_hung = lambda: _kill(showing.recorder_pid) if live.has_window and not showing.is_simulated else None
+    with _reporting_other_threads(live), ExitStack() as cleanup:
+        if flags.publish or flags.bed:
+            _publish(live, flags.bed or showing.stream_name, cleanup)
+        live.has_window = in_window
+        live.start()
+        if in_window:
+            wants_review = _show_window(live, showing)
+            live.has_window = False
+        if not (in_window and (live.asked_to_stop or live.finished.is_set())):
+            bedside.show_live(live, showing.note)
+            if flags.screenshot and flags.headless:
+                _show_window(live, showing)
+        while not live.finished.wait(_POLL_S):
+            pass
+    if live.is_orphaned and not (in_window and not showing.is_simulated):
+        _say_that_recording_stopped(live)
+    elif wants_review:
+        from monitor.files.folder.reader import open_session
+
+        launch.show_review(open_session(live.out, salvage=True))
+
+
+def _show_window(live: "LiveSession", showing: Showing) -> bool:
+    """Show the window until it closes or fails. Return True if the user asks to review the case."""
+    flags = showing.flags
+    stay_open = showing.is_simulated and flags.duration is None and is_seen(flags)
+    try:
+        return launch.show_live(live, screenshot=flags.screenshot, note=showing.note, stay_open=stay_open)
+    except Exception as error:
+        if isinstance(error, InputError) and live.finished.is_set():  # the picture
+            raise
+        live.guard.report(jobs.DISPLAY, error)
+        return False
+
+
+def is_seen(flags: LiveFlags) -> bool:
+    """Return True if there is a window, and it is not drawn only for a picture."""
+    is_drawn_off_screen = os.environ.get("QT_QPA_PLATFORM", "").startswith(("offscreen", "minimal"))
+    return not (flags.headless or flags.screenshot or is_drawn_off_screen)
+
+
+def _resume(live: "LiveSession", showing: Showing) -> None:
+    """Have a new command go on with the case. Return once its analysis runs, or the user has ended the case here."""
+    flags, earlier = showing.flags, layout.raw_files(live.out)
+    kept = {"--duration": flags.duration, "--bed": flags.bed, "--screenshot": flags.screenshot}
+    command = [
+        *(sys.executable, "-P", "-m", "wakewatch", "watch", "--wait", f"--resume={live.out}"),
+        f"--stream={showing.stream_name}@{showing.stream_host}",
+        *(f"{flag}={value}" for flag, value in kept.items() if value is not None),
+        *["--publish"] * flags.publish,
+    ]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    successor, tried_at = None, time.monotonic() - _RETRY_S
+    while not live.asked_to_stop and not _is_analysed_beyond(earlier, live.out):
+        if (not successor or successor.poll() is not None) and time.monotonic() - tried_at >= _RETRY_S:
+            with suppress(OSError):
+                successor, tried_at = (
+                    subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment),
+                    time.monotonic(),
+                )
+        time.sleep(_POLL_S)
+    if successor and live.asked_to_stop:
+        successor.terminate()
+
+
+def _is_analysed_beyond(earlier: list[Path], out: Path) -> bool:
+    """Return True once the summary tells of a part of the recording that is none of these."""
+    from monitor.files.folder.reader import read_summary
+
+    with suppress(InputError, KeyError, TypeError):
+        return bool(read_summary(out)["reached"]["part"] > max(map(layout.raw_number, earlier), default=0))
+    return False
+
+
+def _kill(pid: int) -> None:
+    with suppress(OSError):
+        os.kill(pid, getattr(signal, "SIGKILL", signal.SIGTERM))
+
+
+def _say_that_recording_stopped(live: "LiveSession") -> None:
+    """Sound the alarm in a terminal whose command has died, and with it the keyboard."""
+    sound, earlier = SystemSound(), layout.raw_files(live.out)
+    until = time.monotonic() + (_ALARM_S if sys.stdout.isatty() else 0.0)
+    with suppress(OSError):
+        print_error(f"Recording has stopped. Go on with `wakewatch watch --resume {live.out}`.")
+    while True:
+        sound.update("high")
+        with suppress(OSError):
+            ring_bell()
+        if time.monotonic() >= until or layout.raw_files(live.out) != earlier:
+            break
+        time.sleep(1.0)
+    sound.close()
+
+
+@contextmanager
+def _reporting_other_threads(live: "LiveSession") -> Iterator[None]:
+    """Raise an alarm when a thread dies that is not the session's own, such as one of a user's measure."""
+
+    def report(failure: threading.ExceptHookArgs) -> None:
+        if isinstance(failure.exc_value, Exception):
+            live.guard.report(jobs.OTHER_THREAD, failure.exc_value)
+
+    previous, threading.excepthook = threading.excepthook, report
+    try:
+        yield
+    finally:
+        threading.excepthook = previous
+
+
+def _publish(live: "LiveSession", bed: str, cleanup: ExitStack) -> None:
+    from monitor.live.publisher import Publisher
+
+    try:
+        publisher = Publisher(live.history, live.alarms, bed, live.guard)
+    except InputError as error:
+        warn(f"{error} The session goes on without publishing.")
+        return
+    live.listeners.append(publisher)
+    # A case that has broken off has not ended, and the ward must see it fall silent.
+    cleanup.callback(live.guard.catching(jobs.PUBLISHING)(lambda: None if live.is_orphaned else publisher.close()))
