@@ -59,14 +59,12 @@ def test_a_frozen_window_loses_no_sample_or_frame(qapp, tmp_path):
     assert not [each for each in QApplication.topLevelWidgets() if each.isVisible()]
 
 
-@pytest.mark.parametrize(
-    ("key", "answer"), [(Qt.Key.Key_Return, False), (Qt.Key.Key_Escape, False), (Qt.Key.Key_Y, True)]
-)
+@pytest.mark.parametrize(("key", "answer"), [(Qt.Key.Key_Return, False), (Qt.Key.Key_Escape, False), (None, True)])
 def test_a_question_stays_text_and_is_answered_no_by_default(qapp, key, answer):
     def press():
         (box,) = (each for each in QApplication.topLevelWidgets() if each.isVisible())
         formats.append(box.textFormat())
-        QTest.keyClick(box, key, Qt.KeyboardModifier.AltModifier if answer else Qt.KeyboardModifier.NoModifier)
+        QTest.keyClick(box, key) if key else box.button(box.StandardButton.Yes).click()
 
     formats = []
     QTimer.singleShot(0, press)
