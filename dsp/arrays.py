@@ -10,8 +10,6 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
-Records = NDArray[Any]
-"""A structured array, whose fields a kernel reads by name."""
 
 RATE_HZ = 250
 """Every input is resampled to this rate, so that values compare across amplifiers."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import field_validator
 
-from dsp.arrays import Floats, Ints, Mask, kernel
+from dsp.arrays import Floats, Mask
 from dsp.columns import GOOD_CHANNELS, QUALITY
 from dsp.emergence.measure import EVIDENCE_KEY
 from dsp.emergence.model import Evidence
@@ -171,8 +171,8 @@ class Pipeline:
             warnings += self._choose_reference(len(good) - len(self.left_out), self._quality.n_on)
         if self.average_reference and n_good == 1:  # its own average would cancel it
             good, n_good = np.zeros_like(good), 0
-        unbroken_s = self._unbroken_s = self._unbroken_s.copy()  # a measure may keep its block
-        least_s = _count_unbroken(unbroken_s, second.missing, good)
+        unbroken_s = self._unbroken_s = (self._unbroken_s + 1) * ~second.missing
+        least_s = int(unbroken_s[good].min()) if n_good else -1
         self._all_missing_s = 0 if n_good or not second.missing.all() else self._all_missing_s + 1
 
         block = Block(second.time_s, good, assessment.artefacts, second, self.mains_hz, self._bank, unbroken_s, least_s)
@@ -229,17 +229,6 @@ class Pipeline:
         shown, rejected = self._bank.wide.copy(), second.signal[~good]
         shown[~good] = rejected - rejected.mean(axis=1, keepdims=True)
         return shown
-
-
-@kernel
-def _count_unbroken(counts_s: Ints, missing: Mask, good: Mask) -> int:
-    """Count on each channel's seconds since its last gap. Return the least count of a good channel; −1 with none."""
-    least_s = -1
-    for channel in range(len(good)):
-        counts_s[channel] = 0 if missing[channel] else counts_s[channel] + 1
-        if good[channel] and not 0 <= least_s <= counts_s[channel]:
-            least_s = counts_s[channel]
-    return least_s
 
 
 def _settings_of(runners: Sequence[Runner], kind: type[_Settings]) -> _Settings | None:

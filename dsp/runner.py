@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Floats, Mask, kernel
+from dsp.arrays import Floats, Mask
 from dsp.frames import EventKind
 from dsp.measure import TABLE_KEY, Details, Measure, Pooled, Setup, UnavailableError, Values
 from dsp.settings import Section
@@ -61,7 +61,6 @@ class Runner:
         self.name, self.columns = chosen.measure.name, chosen.measure.columns
         self.settings, self._kind, self._setup = chosen.settings, chosen.measure, setup
         self._names = [column.name for column in self.columns]
-        self._means = np.empty(len(self._names))
         self.failures = FailureCount()
         self._logged_s: dict[type[Exception], int] = {}
         self._measure: Measure | None = None
@@ -116,8 +115,9 @@ class Runner:
 
     def _pool_table(self, table: Floats, block: Block) -> None:
         """Give the block each row of columns × channels, and its mean over the good channels."""
-        _blank_and_average(table, block.good, self._means)
-        means = self._means.tolist()
+        if table.shape != (len(self._names), len(block.good)):
+            raise ValueError("the table is not of columns × channels")
+        means = _blank_and_average(table, block.good).tolist()
         for row, name in enumerate(self._names):
             block.values[name], block.channel_values[name] = means[row], table[row]
 
@@ -133,24 +133,18 @@ class Runner:
                     if channels.shape != block.good.shape:
                         raise ValueError(f"{name} has shape {channels.shape}, not one value for each channel")
                     channel_values[name] = kept = channels.astype(np.float64)
-                    _blank_and_average(kept[None], block.good, self._means[:1])
-                    value = self._means.item(0) if value is channels else value
+                    mean = _blank_and_average(kept[None], block.good).item()
+                    value = mean if value is channels else value
             number = float(value)  # type: ignore[arg-type]
             values[name] = number if math.isfinite(number) else math.nan
         block.values.update(values)
         block.channel_values.update(channel_values)
 
 
-@kernel
-def _blank_and_average(table: Floats, good: Mask, means: Floats) -> None:
-    """Set to NaN what is not finite or not of a good channel, and put the mean of the rest of each row in `means`."""
-    if table.shape != (len(means), len(good)):
-        raise ValueError("the table is not of columns × channels")
-    for row in range(len(table)):
-        total, count = 0.0, 0
-        for channel in range(len(good)):
-            if good[channel] and np.isfinite(table[row, channel]):
-                total, count = total + table[row, channel], count + 1
-            else:
-                table[row, channel] = np.nan
-        means[row] = total / count if count else np.nan
+def _blank_and_average(table: Floats, good: Mask) -> Floats:
+    """Set to NaN what is not finite or not of a good channel, and return the mean of the rest of each row."""
+    kept = np.isfinite(table) & good
+    if np.count_nonzero(kept) == kept.size:
+        return np.asarray(table.sum(axis=1) / len(good))
+    table[~kept] = np.nan
+    return np.asarray(table.sum(axis=1, where=kept) / kept.sum(axis=1))

@@ -9,40 +9,14 @@ from dsp.arrays import Ints, Mask
 from dsp.frames import BadElectrode, Event
 from dsp.quality.contact import ContactContrast
 from dsp.quality.episodes import Episodes
-from dsp.quality.judge import FLAT, LIMIT_NAMES, LIMITS, LOOSE, MAINS, MISSING, REJECTED, SIZES, TIMERS, USUAL, judge
-from dsp.quality.levels import level_filters
-from dsp.quality.rails import RAIL
+from dsp.quality.judge import FLAT, LOOSE, MAINS, MISSING, REJECTED, Judge
+from dsp.quality.settings import QualitySettings
 from dsp.quality.vote import ElectrodeVote
-from dsp.settings import Section, setting
 from dsp.signal.resample import Second
-
-
-class QualitySettings(Section):
-    """What counts as an artefact. A rise is measured against the channel's own usual level."""
-
-    flat_uv: float = setting(2.1, 0.1, 10, "µV", "Under this, peak to peak, anything but a pure tone is flat.")
-    dropout_fall: float = setting(
-        3.0, 1.5, 100, "ratio", "After a transient, a drop-out is this much smaller than EEG."
-    )
-    largest_uv: float = setting(5000.0, 200, 1e9, "µV", "Over this, peak to peak, the amplitude is implausible.")
-    clipping_pct: float = setting(2.0, 0.5, 100, "%", "The share of a second that must sit on a rail.")
-    cautery_uv: float = setting(40.0, 5, 1e6, "µV", "The minimum RMS of fast, broadband activity that is cautery.")
-    cautery_rise: float = setting(5.0, 1.5, 1000, "ratio", "How far that must rise.")
-    spark_uv: float = setting(12.0, 2, 1e6, "µV", "The same minimum RMS, for a burst of a tenth of a second.")
-    movement_uv: float = setting(100.0, 20, 1e6, "µV", "The minimum slow swing that is movement or a blink.")
-    movement_rise: float = setting(3.0, 1.5, 1000, "ratio", "How far that must rise.")
-    mains_mark_uv: float = setting(10.0, 1, 1e6, "µV", "Hum of this amplitude is marked, and left to the notch.")
-    mains_reject_uv: float = setting(150.0, 10, 1e6, "µV", "50 Hz hum this large is rejected, if it dwarfs the EEG.")
-    muscle_uv: float = setting(3.0, 0.5, 1e6, "µV", "The minimum RMS of fast activity that is marked as muscle.")
-    muscle_rise: float = setting(2.5, 1.2, 1000, "ratio", "How far that must rise over the channel's quiet level.")
-    episode_gap_s: int = setting(10, 1, 600, "s", "Artefacts of one kind this close together are one episode.")
-
 
 _OFF_THE_HEAD = MISSING | FLAT | LOOSE
 _HUM_COST = 0.2
 """Of a channel's quality: hum that is kept still leaks into the bands."""
-_ATTENUATION_AT_60_HZ = 2.7
-"""The measures' bands have no notch, and let this much less of 60 Hz through than of 50."""
 
 
 class Assessment(NamedTuple):
@@ -61,29 +35,21 @@ class SignalQuality:
     """Flags each channel's artefacts. Muscle and moderate hum are marked and kept; any other rules its second out."""
 
     def __init__(self, settings: QualitySettings, channels: Sequence[str]) -> None:
-        limits = np.array([tuple(getattr(settings, name) for name in LIMIT_NAMES)], LIMITS)
-        self._limits = {50: limits, 60: limits.copy()}
-        self._limits[60]["mains_reject_uv"] *= _ATTENUATION_AT_60_HZ
-        self._usual, self._timers, self._sizes = (np.zeros(len(channels), kind) for kind in (USUAL, TIMERS, SIZES))
-        self._rails = np.full((len(channels), 2), np.nan, RAIL)
+        self._judge = Judge(settings, len(channels))
         self._vote = ElectrodeVote(channels) if len(channels) > 1 else None
         self._contrast = ContactContrast(len(channels)) if len(channels) > 1 else None
-        self._levels = self._sizes["rhythm"], self._sizes["swing"], self._sizes["fast"]
         self._never_on = np.ones(len(channels), bool)
         self._are_all_on = False
         self._episodes = Episodes(channels, settings.episode_gap_s)
 
     def assess(self, second: Second, mains_hz: int) -> Assessment:
         """Judge the next second."""
-        flags = judge(
-            second.raw, second.signal, second.lowest, second.highest, second.flat, second.bridged, second.lost,
-            *level_filters(mains_hz), self._limits[mains_hz], self._usual, self._timers, self._rails, self._sizes,
-        )  # fmt: skip
+        flags = self._judge.flags(second, mains_hz)
         self._flag_lost_contact(second, flags)
         if not self._are_all_on:
             self._never_on &= flags & _OFF_THE_HEAD > 0
             self._are_all_on = not self._never_on.any()
-        bad_electrodes = self._vote.update(flags, self._sizes, second.excluded) if self._vote else ()
+        bad_electrodes = self._vote.update(flags, self._judge.sizes, second.excluded) if self._vote else ()
         good = flags < REJECTED
         if not (np.count_nonzero(flags) or np.count_nonzero(second.bridged)):
             return Assessment(flags, good, 1.0, tuple(self._episodes.update(second.time_s, None)))
@@ -102,7 +68,8 @@ class SignalQuality:
         no_contact = second.no_contact
         if self._contrast:
             good = flags < REJECTED if no_contact is None else (flags < REJECTED) & ~no_contact
-            quiet = self._contrast.update(*self._levels, good)
+            sizes = self._judge.sizes
+            quiet = self._contrast.update(sizes.rhythm, sizes.swing, sizes.fast, good)
             no_contact = quiet if no_contact is None else quiet | no_contact
         if no_contact is not None:
             flags[no_contact & ~second.missing] = LOOSE | REJECTED

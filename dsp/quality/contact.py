@@ -73,7 +73,7 @@ class ContactContrast:
 
 
 def rough_levels(second: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return about the rhythm, swing and fast level of channels × samples, at any rate and with no compiled kernel."""
+    """Return about the rhythm, swing and fast level of channels × samples, at any rate."""
     n_samples = second.shape[1]
     ramp = np.linspace(second[:, 0], second[:, -1], n_samples, axis=1)
     power = 2 * np.abs(np.fft.rfft(second - ramp, axis=1) / n_samples) ** 2

@@ -6,79 +6,71 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from dsp.arrays import RATE_HZ, Floats, kernel_part
+from dsp.arrays import RATE_HZ, Floats, Ints
 
 _SPLIT_HZ, _TAPS, _KAISER_BETA = 26, 25, 4.5
 """The low-pass that parts the EEG's rhythms from fast activity. It is short, as its length is lost from each second."""
 _BLOCK = RATE_HZ // 10
 """A tenth of a second holds whole cycles of either mains frequency."""
 _BLOCKS = 9
-LENGTH = _BLOCK * _BLOCKS
-
-
-class LevelFilters(NamedTuple):
-    """What `measure_levels` takes a second apart with."""
-
-    low_pass: Floats
-    hum_basis: Floats
-    """Orthonormal sines and cosines of the mains and its second harmonic, over one block."""
+_INPUTS = _BLOCK * np.arange(_BLOCKS)[:, None] + np.arange(_BLOCK + _TAPS - 1)
+"""The samples that the low-pass takes for each block."""
+_RHYTHM, _FAST, _HUM, _MEAN = slice(0, _BLOCK), slice(_BLOCK, 2 * _BLOCK), slice(2 * _BLOCK, -1), -1
+"""The parts of a block: the low-passed samples less their mean, the rest, its four components of hum, and the mean."""
 
 
 class Levels(NamedTuple):
-    """The sizes of one second's parts, in µV."""
+    """The sizes of one second's parts, in µV, for each channel."""
 
-    swing: float
+    swing: Floats
     """The range of the means of each 0.1 s: waves under about 4 Hz, and steps."""
-    rhythm: float
+    rhythm: Floats
     """The RMS of the rest, up to 26 Hz."""
-    fast: float
+    fast: Floats
     """The RMS above 26 Hz, without the mains."""
-    fast_peak: float
+    fast_peak: Floats
     """The same in the largest 0.1 s…"""
-    fast_trough: float
+    fast_trough: Floats
     """…and in the smallest."""
-    hum: float
+    hum: Floats
     """The amplitude of the mains and its second harmonic."""
+    fast_samples: Floats
+    """Channels × blocks × samples: the signal above 26 Hz."""
+
+    def fast_part(self, channels: Ints | int) -> Floats:
+        """Return the signal above 26 Hz, a row for each of these channels."""
+        return self.fast_samples[channels].reshape(*np.shape(channels), _BLOCKS * _BLOCK)
 
 
 @cache
-def level_filters(mains_hz: int) -> LevelFilters:
-    low_pass = scipy.signal.firwin(_TAPS, _SPLIT_HZ, window=("kaiser", _KAISER_BETA), fs=RATE_HZ)
+def _matrices(mains_hz: int) -> tuple[Floats, Floats]:
+    """Return the matrix from a block's inputs to its parts, and that from their squares to rhythmic and fast power."""
+    taps = scipy.signal.firwin(_TAPS, _SPLIT_HZ, window=("kaiser", _KAISER_BETA), fs=RATE_HZ)
+    low = scipy.linalg.convolution_matrix(taps, _INPUTS.shape[1], "valid")
+    fast, mean = np.eye(_BLOCK, low.shape[1], _TAPS // 2) - low, low.mean(axis=0)
     phases = 2 * np.pi * np.outer((mains_hz, 2 * mains_hz), np.arange(_BLOCK)) / RATE_HZ
-    basis = np.vstack([np.cos(phases), np.sin(phases)]) * np.sqrt(2 / _BLOCK)
-    return LevelFilters(low_pass.astype(np.float32), basis.astype(np.float32))
+    hum_basis = np.vstack([np.cos(phases), np.sin(phases)]) * np.sqrt(2 / _BLOCK)
+    to_parts = np.vstack([low - mean, fast, hum_basis @ fast, mean])
+    to_powers = np.zeros((2, len(to_parts)), np.float32)
+    to_powers[0, _RHYTHM], to_powers[1, _FAST], to_powers[1, _HUM] = 1 / _BLOCK, 1 / _BLOCK, -1 / _BLOCK
+    return to_parts.astype(np.float32), to_powers
 
 
-@kernel_part
-def measure_levels(signal: Floats, filters: LevelFilters, centred: Floats, low: Floats, fast: Floats) -> Levels:
-    """Return one second's levels, and leave its part above 26 Hz in `fast`. `centred` and `low` are scratch space."""
-    low_pass, basis = filters
-    level = signal[RATE_HZ // 2]
-    for i in range(RATE_HZ):
-        centred[i] = signal[i] - level
-    for i in range(LENGTH):
-        total = np.float32(0)
-        for tap in range(_TAPS):
-            total += low_pass[tap] * centred[i + tap]
-        low[i] = total
-    for i in range(LENGTH):
-        fast[i] = centred[i + _TAPS // 2] - low[i]
-
-    min_mean, max_mean, trough, peak = np.inf, -np.inf, np.inf, 0.0
-    rhythm = rest = hum_0 = hum_1 = hum_2 = hum_3 = 0.0
-    for start in range(0, LENGTH, _BLOCK):
-        slow, rapid = low[start : start + _BLOCK], fast[start : start + _BLOCK]
-        total = squares = energy = a = b = c = d = np.float32(0)
-        for i in range(_BLOCK):
-            total, squares, energy = total + slow[i], squares + slow[i] * slow[i], energy + rapid[i] * rapid[i]
-            a, b = a + rapid[i] * basis[0, i], b + rapid[i] * basis[1, i]
-            c, d = c + rapid[i] * basis[2, i], d + rapid[i] * basis[3, i]
-        mean, power = float(total) / _BLOCK, max(0.0, float(energy - a * a - b * b - c * c - d * d)) / _BLOCK
-        min_mean, max_mean = min(min_mean, mean), max(max_mean, mean)
-        trough, peak = min(trough, power), max(peak, power)
-        rhythm, rest = rhythm + max(0.0, float(squares) / _BLOCK - mean * mean), rest + power
-        hum_0, hum_1, hum_2, hum_3 = hum_0 + float(a), hum_1 + float(b), hum_2 + float(c), hum_3 + float(d)
-    hum = np.sqrt((hum_0**2 + hum_1**2 + hum_2**2 + hum_3**2) * 2 / _BLOCK) / _BLOCKS
+def measure_levels(signal: Floats, mains_hz: int) -> Levels:
+    """Return the levels of channels × 250 samples."""
+    to_parts, to_powers = _matrices(mains_hz)
+    centred = (signal - signal[:, RATE_HZ // 2, None]).astype(np.float32)
+    # Channels lie along the last axis, where the sums over a few blocks run in SIMD.
+    parts = to_parts @ centred.T[_INPUTS]
+    powers = np.maximum(to_powers @ np.square(parts), 0, dtype=np.float64)
+    rhythm, fast = np.sqrt(powers.sum(axis=0) / _BLOCKS)
+    means, fast_by_block, hum = parts[:, _MEAN], np.sqrt(powers[:, 1]), parts[:, _HUM].sum(axis=0, dtype=np.float64)
     return Levels(
-        max_mean - min_mean, np.sqrt(rhythm / _BLOCKS), np.sqrt(rest / _BLOCKS), np.sqrt(peak), np.sqrt(trough), hum
+        swing=np.subtract(means.max(axis=0), means.min(axis=0), dtype=np.float64),
+        rhythm=rhythm,
+        fast=fast,
+        fast_peak=fast_by_block.max(axis=0),
+        fast_trough=fast_by_block.min(axis=0),
+        hum=np.sqrt(np.vecdot(hum.T, hum.T) * (2 / _BLOCK / _BLOCKS**2)),
+        fast_samples=parts[:, _FAST].transpose(2, 0, 1),
     )

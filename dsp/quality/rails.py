@@ -1,13 +1,14 @@
 """Tests on the input's own samples, before resampling hides a rail, a held value or the converter's steps."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Floats, kernel_part
+from dsp.arrays import Floats, Ints, Mask
+from dsp.signal.bridge import run_lengths
+from dsp.signal.resample import Second
 
-RAIL = np.dtype([("suspected", np.float64), ("confirmed", np.float64)])
-"""The last extreme that looked like a rail, and the last that surely was one."""
 PURE_TONE_RESIDUAL = 1e-3
 """With a `tone_residual` under this, a signal is a test sine, however small."""
 _STILL_SHARE = 0.4
@@ -24,17 +25,65 @@ _MIN_NOISE_STEPS = 1.0
 """The mean squared step over the variance: 2 for white noise, and near 0 for slow waves."""
 _COMMON_RATE_HZ = 125
 """Steps are taken at about this rate, so that an oversampled input looks no smoother."""
+_MIN_CLIPPED_OVER_FLAT = 4
+"""A smaller signal has so few converter steps that its extremes repeat anyway."""
+_PROBES = 8
 
 
-@kernel_part
-def is_clipped(raw: Floats, extreme: float, span: float, min_share: float, rail: Any) -> bool:
-    """Return True if the signal runs into this extreme and stays there. Update `rail`, a `RAIL` record.
+def confirm(suspects: Mask, test: Callable[[int], object]) -> Mask:
+    """Return the suspects that pass a test of one channel. The tests here are too slow to put to every channel."""
+    confirmed = np.zeros(len(suspects), bool)
+    for channel in suspects.nonzero()[0].tolist():
+        confirmed[channel] = test(channel)
+    return confirmed
+
+
+def received(second: Second, channel: int) -> Floats:
+    """Return a channel's own samples. Filled ones keep to no rail and no converter's step, and would hide both."""
+    raw: Floats = second.raw[channel]
+    return raw[~second.lost[channel]] if second.bridged[channel] else raw
+
+
+def _count(marked: Mask) -> Ints:
+    """Return the number of marks in each row, in a third of the time of `sum`."""
+    return np.asarray(np.bitwise_count(np.packbits(marked, axis=1)).sum(axis=1))
+
+
+@dataclass
+class _Rail:
+    """The last extreme that looked like a rail, and the last that surely was one."""
+
+    suspected: float = np.nan
+    confirmed: float = np.nan
+
+
+class Rails:
+    """Finds the channels that run into their lowest or highest value, and stay there."""
+
+    def __init__(self, n_channels: int, min_share: float, flat_uv: float) -> None:
+        self._min_share, self._min_span_uv = min_share, _MIN_CLIPPED_OVER_FLAT * flat_uv
+        self._rails = [(_Rail(), _Rail()) for _ in range(n_channels)]
+
+    def update(self, second: Second, span: Floats, judged: Mask) -> Mask:
+        """Take the next second, and return which of the `judged` channels are clipped."""
+        raw, lowest, highest = second.raw, second.lowest, second.highest
+        n_extreme = _count((raw == lowest[:, None]) | (raw == highest[:, None]))
+        needed = np.maximum(_MIN_RUN, self._min_share * raw.shape[1] * (1 - second.bridged))
+
+        def is_clipped(channel: int) -> bool:
+            samples, (low, high) = received(second, channel), self._rails[channel]
+            at_low = _is_on_rail(samples, lowest[channel], span[channel], self._min_share, low)
+            return _is_on_rail(samples, highest[channel], span[channel], self._min_share, high) or at_low
+
+        return confirm(judged & (span > self._min_span_uv) & (n_extreme > needed), is_clipped)
+
+
+def _is_on_rail(raw: Floats, extreme: float, span: float, min_share: float, rail: _Rail) -> bool:
+    """Return True if the signal runs into this extreme and stays there. Update `rail`.
 
     A coarsely digitised crest can look the same for a moment, but it is short, and seldom twice at one height.
     """
-    count = 0
-    for i in range(len(raw)):
-        count += raw[i] == extreme
+    count = np.count_nonzero(raw == extreme)
     if count < max(_MIN_RUN, min_share * len(raw)):
         return False
     if extreme == rail.confirmed:
@@ -47,84 +96,76 @@ def is_clipped(raw: Floats, extreme: float, span: float, min_share: float, rail:
     return bool(repeated or extreme == rail.confirmed)
 
 
-@kernel_part
 def _has_sharp_plateau(raw: Floats, extreme: float, span: float) -> bool:
-    quantum, steepest, start = np.inf, 0.0, 0
-    for i in range(1, len(raw) + 1):
-        leaving = abs(raw[i] - raw[i - 1]) if i < len(raw) else 0.0
-        if leaving == 0 and i < len(raw):
-            continue
-        if leaving > 0:
-            quantum = min(quantum, leaving)
-        if i - start >= _MIN_RUN and raw[start] == extreme:
-            steepest = max(steepest, leaving, abs(extreme - raw[max(start - 1, 0)]))
-        start = i
-    return bool(steepest > _QUANTA_ONTO_RAIL * quantum or steepest >= span)
-
-
-@kernel_part
-def stands_still(raw: Floats) -> bool:
-    """Return True if one value is held for 0.4 s: a drop-out need not begin or end with a second."""
-    needed, repeats = int(_STILL_SHARE * len(raw)), 0
-    for i in range(len(raw) - 1):
-        repeats += raw[i] == raw[i + 1]
-    if repeats < needed:
+    steps = np.zeros(len(raw) + 1)  # onto each sample, and off the last
+    steps[1:-1] = np.abs(raw[1:] - raw[:-1])
+    runs = run_lengths(raw == extreme)
+    (within,) = (runs >= _MIN_RUN).nonzero()
+    if not len(within):
         return False
-    run = 0
-    for i in range(len(raw) - 1):
-        run = run + 1 if raw[i] == raw[i + 1] else 0
-        if run >= needed:
-            return True
-    return False
+    steepest = max(steps[within + 1].max(), steps[within + 1 - runs[within]].max())
+    return bool(steepest > _QUANTA_ONTO_RAIL * steps[steps > 0].min() or steepest >= span)
 
 
-@kernel_part
-def is_dead(raw: Floats, span: float, flat_uv: float) -> bool:
-    """Return True if the second, or one half of an otherwise large one, holds only the converter's own noise."""
-    if span <= flat_uv:
-        return tone_residual(raw, max(1, len(raw) // _COMMON_RATE_HZ)) > PURE_TONE_RESIDUAL
-    half, large = len(raw) // 2, span > _LARGE_OVER_FLAT * flat_uv
-    return large and (is_broadband_noise(raw[:half], flat_uv) or is_broadband_noise(raw[half:], flat_uv))
+def stand_still(second: Second, judged: Mask) -> Mask:
+    """Return the channels that hold one value for 0.4 s: a drop-out need not begin or end with a second."""
+
+    def stands_still(channel: int) -> bool:
+        raw = received(second, channel)
+        return bool(run_lengths(raw[1:] == raw[:-1]).max(initial=0) >= int(_STILL_SHARE * len(raw)))
+
+    # Such a stretch takes in two neighbours among samples that lie half its length apart.
+    probes = second.raw[:, :: max(1, int(_STILL_SHARE * second.raw.shape[1]) // 2)]
+    suspects = (probes[:, 1:] == probes[:, :-1]).any(axis=1) | (second.bridged > 0)
+    return confirm(judged & suspects, stands_still)
 
 
-@kernel_part
+def are_dead(second: Second, span: Floats, flat_uv: float, judged: Mask) -> Mask:
+    """Return the channels whose second, or one half of an otherwise large one, holds only the converter's own noise."""
+
+    def is_dead(channel: int) -> bool:
+        raw = received(second, channel)
+        if span[channel] <= flat_uv:
+            return bool(tone_residual(raw, max(1, len(raw) // _COMMON_RATE_HZ)) > PURE_TONE_RESIDUAL)
+        large = span[channel] > _LARGE_OVER_FLAT * flat_uv
+        return large and any(is_broadband_noise(half, flat_uv) for half in halves(raw))
+
+    # A few samples of each half are enough to rule most channels out.
+    half = second.raw.shape[1] // 2
+    probes = second.raw.T[: 2 * half].reshape(2, half, len(span))[:, :: max(1, half // _PROBES)].copy()
+    suspects = (probes.max(axis=1) - probes.min(axis=1) <= flat_uv).any(axis=0) | (second.bridged > 0)
+    return confirm(judged & suspects, is_dead)
+
+
+def halves(raw: Floats) -> tuple[Floats, Floats]:
+    return raw[: len(raw) // 2], raw[len(raw) // 2 :]
+
+
 def is_dither(raw: Floats, span: float) -> bool:
     """Return True if the signal only flickers among a few of the converter's steps."""
-    for i in range(len(raw) - 1):
-        if 0 < abs(raw[i + 1] - raw[i]) * _DITHER_STEPS < span:
-            return False
-    half = len(raw) // 2
-    is_tone = tone_residual(raw, 1) <= PURE_TONE_RESIDUAL
-    return not is_tone and is_broadband_noise(raw[:half], span) and is_broadband_noise(raw[half:], span)
+    steps = np.abs(raw[1:] - raw[:-1])
+    if np.count_nonzero((steps > 0) & (steps * _DITHER_STEPS < span)) or tone_residual(raw, 1) <= PURE_TONE_RESIDUAL:
+        return False
+    return all(is_broadband_noise(half, span) for half in halves(raw))
 
 
-@kernel_part
 def is_broadband_noise(half_second: Floats, max_uv: float) -> bool:
     """Return True if it is this small, peak to peak, and has no slow waves. Suppressed EEG still has them."""
-    low = high = half_second[0]
-    for value in half_second:
-        low, high = min(low, value), max(high, value)
-        if high - low > max_uv:
-            return False
+    if half_second.max() - half_second.min() > max_uv:
+        return False
     lag = max(1, round(2 * len(half_second) / _COMMON_RATE_HZ))
-    steps = 0.0
-    for i in range(len(half_second) - lag):
-        steps += (half_second[i + lag] - half_second[i]) ** 2
-    return bool(steps >= _MIN_NOISE_STEPS * len(half_second) * half_second.var())
+    steps = half_second[lag:] - half_second[:-lag]
+    return bool(steps @ steps >= _MIN_NOISE_STEPS * len(half_second) * half_second.var())
 
 
-@kernel_part
-def tone_residual(samples: Floats, lag: int) -> float:
-    """Return what is left of x[n − lag] + x[n + lag] once fitted to x[n], over x's variance.
+def tone_residual(samples: Floats, lag: int) -> Floats:
+    """Return for each row what is left of x[n − lag] + x[n + lag] once fitted to x[n], over x's variance.
 
     It is 0 for a sine of any frequency, and 2 for white noise.
     """
-    count = len(samples) - 2 * lag
-    first = np.float64(samples[0])
-    sum_x = sum_y = sum_xx = sum_xy = sum_yy = 0.0
-    for i in range(count):
-        x, y = samples[i + lag] - first, (samples[i] - first) + (samples[i + 2 * lag] - first)
-        sum_x, sum_y = sum_x + x, sum_y + y
-        sum_xx, sum_xy, sum_yy = sum_xx + x * x, sum_xy + x * y, sum_yy + y * y
-    xx, xy, yy = sum_xx - sum_x * sum_x / count, sum_xy - sum_x * sum_y / count, sum_yy - sum_y * sum_y / count
-    return float((yy - xy * xy / xx) / xx) if xx > 0 else np.inf
+    samples = samples - samples[..., :1]
+    x, y = samples[..., lag:-lag], samples[..., : -2 * lag] + samples[..., 2 * lag :]
+    sum_x, sum_y, count = x.sum(axis=-1), y.sum(axis=-1), x.shape[-1]
+    xx, xy = np.vecdot(x, x) - sum_x * sum_x / count, np.vecdot(x, y) - sum_x * sum_y / count
+    yy = np.vecdot(y, y) - sum_y * sum_y / count
+    return np.where(xx > 0, (yy - xy * xy / xx) / xx, np.inf)

@@ -1,15 +1,16 @@
 """Finds the electrodes that are bad while the others are not, and keeps them out until they recover."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Ints, Mask, Records, kernel, kernel_part
+from dsp.arrays import Floats, Ints, Mask
 from dsp.frames import Artefact, BadElectrode
 from dsp.labels import Site, is_frontal, site_of
 from dsp.quality.episodes import WORDS
-from dsp.quality.judge import AMPLITUDE, FLAT, LOOSE, MAINS, MISSING, MOVEMENT, MUSCLE, NOISY, REJECTED
+from dsp.quality.judge import AMPLITUDE, FLAT, LOOSE, MAINS, MISSING, MOVEMENT, MUSCLE, NOISY, REJECTED, Sizes
 
 _OUT_AFTER_S = 4
 """Sooner than the emergence score can respond to the noise."""
@@ -36,15 +37,32 @@ _LEVEL_STEP = 0.1
 _SWING_OF_NOISE = 1.5
 """The most swing that white noise brings with each µV of fast activity."""
 
-_STATE = np.dtype(
-    [
-        ("fault", np.int64),  # the flag for which the channel is out, or 0
-        ("bad_s", np.int64),
-        ("fine_s", np.int64),
-        ("noise_uv", np.float64),  # the fast level for which it is out; infinite for any other fault
-        ("recent_uv2", np.float64),  # its mean fast power over about `_RECENT_S`
-    ]
-)
+
+@dataclass
+class _Standing:
+    """What counts for and against a channel that is out, or on its way there."""
+
+    fault: int = 0
+    """The flag for which the channel is out, or 0."""
+    bad_s: int = 0
+    fine_s: int = 0
+    noise_uv: float = np.inf
+    """The fast level for which it is out; infinite for any other fault."""
+
+    def advance(self, fault: int, fast_uv: float, good: bool, others_good: bool) -> None:
+        """Count one second, in which the channel had this fault or none."""
+        if not self.fault:
+            self.bad_s = self.bad_s + 1 if fault else max(0, self.bad_s - 1)
+            if self.bad_s >= _OUT_AFTER_S:
+                self.fault, self.fine_s, self.noise_uv = fault, 0, fast_uv if fault == NOISY else np.inf
+        elif fault:
+            self.fine_s = 0
+            if fault == self.fault == NOISY:
+                self.noise_uv += _LEVEL_STEP * (min(fast_uv, _RISE_RATIO * self.noise_uv) - self.noise_uv)
+        elif good and ((fallen := fast_uv < _FALLEN_SHARE * self.noise_uv) or others_good):
+            self.fine_s += _MASKED_SLOWDOWN if fallen else 1
+            if self.fine_s >= _MASKED_SLOWDOWN * _BACK_AFTER_S:
+                self.fault = self.bad_s = 0
 
 
 class _Montage(NamedTuple):
@@ -61,20 +79,92 @@ class ElectrodeVote:
     def __init__(self, channels: Sequence[str]) -> None:
         self._channels = channels
         self._montage = _read_montage(channels)
-        self._states = np.zeros(len(channels), _STATE)
-        self._outvoted: tuple[BadElectrode, ...] = ()
+        self._standings: dict[int, _Standing] = {}
+        self._out = np.zeros(len(channels), bool)
+        self._recent_uv2 = np.zeros(len(channels))
+        """Each channel's mean fast power over about `_RECENT_S`."""
 
-    def update(self, flags: Ints, sizes: Records, excluded: Mask | None) -> tuple[BadElectrode, ...]:
+    def update(self, flags: Ints, sizes: Sizes, excluded: Mask | None) -> tuple[BadElectrode, ...]:
         """Take the second's flags. Return the channels that are out, and add `NOISY | REJECTED` to their flags."""
-        if excluded is not None:
-            self._states[excluded] = 0  # they are no electrodes, so their count never runs up
-        if _vote(flags, sizes, self._montage, self._states) or excluded is not None:
-            self._outvoted = tuple(
-                BadElectrode(label, "noise" if fault == NOISY else WORDS[Artefact(fault)])
-                for label, fault in zip(self._channels, self._states["fault"].tolist(), strict=True)
-                if fault
-            )
-        return self._outvoted
+        live, good = flags & _NO_EEG == 0, flags < REJECTED
+        n_live, n_good = int(np.count_nonzero(live)), np.count_nonzero(good)
+        n_allowed = n_live // _CHANNELS_PER_LIKE_FAULT
+        suspects = self._out | ~live | (sizes.broadband & _stand_out(sizes.fast, sizes.fast[live], n_allowed))
+        if n_good < n_live:  # of two rejected channels, only noise can set one apart
+            rejected = live & ~good
+            suspects |= rejected & _stand_out(sizes.fast * sizes.broadband, sizes.fast[rejected], n_allowed)
+        if excluded is not None:  # they are no electrodes
+            suspects[excluded], self._out[excluded], self._recent_uv2[excluded] = False, False, 0
+            self._standings = {channel: kept for channel, kept in self._standings.items() if not excluded[channel]}
+        if self._standings or np.count_nonzero(suspects):
+            self._advance(flags, sizes, live, suspects, n_allowed)
+        if 2 * n_good > n_live:  # all in the same seconds, so that rises compare
+            recent = self._recent_uv2
+            np.add(recent, np.where(recent, 1 / _RECENT_S, 1.0) * (sizes.fast**2 - recent), out=recent, where=live)
+        if not self._standings:
+            return ()
+        flags[self._out] = flags[self._out] & ~MUSCLE | NOISY | REJECTED
+        return tuple(
+            BadElectrode(self._channels[channel], "noise" if kept.fault == NOISY else WORDS[Artefact(kept.fault)])
+            for channel, kept in self._standings.items()
+            if kept.fault
+        )
+
+    def _advance(self, flags: Ints, sizes: Sizes, live: Mask, suspects: Mask, n_allowed: int) -> None:
+        """Count the second for or against each suspect, and each channel that has a standing."""
+        largest_span = float(sizes.span[(flags < REJECTED) & ~self._out].max(initial=0.0))
+        before, self._standings = self._standings, {}
+        for channel in sorted({*before, *suspects.nonzero()[0].tolist()}):
+            standing, own_flags = before.get(channel) or _Standing(), flags.item(channel)
+            if not live[channel]:
+                fault = _dead_fault(own_flags, sizes.span.item(channel), largest_span)
+            elif suspects[channel]:
+                fault = self._lone_fault(channel, self._differences(channel, standing, flags, sizes), live, n_allowed)
+            else:
+                fault = 0
+            standing.advance(fault, sizes.fast.item(channel), own_flags < REJECTED, largest_span > 0)
+            self._out[channel] = standing.fault
+            if standing.bad_s:
+                self._standings[channel] = standing
+
+    def _lone_fault(self, channel: int, differences: Ints, live: Mask, n_allowed: int) -> int:
+        """Return the fault that sets this channel apart from all but `n_allowed` of the live ones, or 0.
+
+        It must stand apart from its mirror image too. And as muscle and blinks may reach the forehead alone, a frontal
+        channel needs a frontal one to compare with: its mirror image, or with none every other frontal channel.
+        """
+        others = live & ~self._out if self._out[channel] else live.copy()
+        others[channel] = False
+        alike = others & (differences == 0)
+        if np.count_nonzero(alike) > n_allowed:
+            return 0
+        frontal, mirror = self._montage.frontal[channel], self._montage.mirror[channel]
+        comparators = self._montage.frontal if frontal and mirror < 0 else np.arange(len(live)) == mirror
+        if np.count_nonzero(comparators & alike):
+            return 0
+        found = differences[others & ~alike & ~self._out & (comparators | ~frontal)]
+        return int(found[0]) if len(found) else 0
+
+    def _differences(self, channel: int, standing: _Standing, flags: Ints, sizes: Sizes) -> Ints:
+        """Return for each other channel the fault that this one has and it has not, or 0."""
+        fast, own_flags, recent_uv2 = sizes.fast.item(channel), flags.item(channel), self._recent_uv2
+        found = np.zeros(len(flags), np.int64)
+        if own_flags >= REJECTED and own_flags & MOVEMENT:
+            # At a rate that carries no hum, this is all that shows of a loose electrode.
+            found[(flags < REJECTED) & (sizes.swing[channel] > _OUTLIER_RATIO * sizes.swing)] = LOOSE
+        elif own_flags == MAINS | REJECTED:
+            found[flags < REJECTED] = MAINS
+        if sizes.broadband[channel]:
+            found[fast > _OUTLIER_RATIO * sizes.fast] = NOISY
+            if fast > _RISE_RATIO * np.sqrt(recent_uv2[channel]):
+                rises = sizes.fast**2 - recent_uv2
+                found[(fast > _RISE_RATIO * sizes.fast) & (rises[channel] > _LONE_RISE * rises)] = NOISY
+            if standing.fault and fast > _FALLEN_SHARE * standing.noise_uv:
+                found[fast > _STILL_NOISY_RATIO * sizes.fast] = NOISY
+        if not standing.fault:  # where it was always the larger one, the other has less gain, or touches nothing
+            noise_swing = _SWING_OF_NOISE * sizes.quiet_fast[channel]
+            found[sizes.usual_swing[channel] > _OUTLIER_RATIO * sizes.usual_swing + noise_swing] = 0
+        return found
 
 
 def _read_montage(channels: Sequence[str]) -> _Montage:
@@ -89,61 +179,6 @@ def _read_montage(channels: Sequence[str]) -> _Montage:
     return _Montage(np.array([is_frontal(label) for label in channels]), np.array(mirror, np.int64))
 
 
-@kernel
-def _vote(flags: Ints, sizes: Records, montage: _Montage, states: Records) -> bool:
-    """Move each channel's state on by a second. Return True if one went out or came back."""
-    n_live = n_good = 0
-    largest_span = 0.0  # among the good channels that are in; 0 if there is none
-    for channel in range(len(flags)):
-        n_live += not flags[channel] & _NO_EEG
-        n_good += flags[channel] < REJECTED
-        if flags[channel] < REJECTED and not states[channel].fault:
-            largest_span = max(largest_span, sizes[channel].span)
-    changed, n_allowed = False, n_live // _CHANNELS_PER_LIKE_FAULT
-    for channel in range(len(flags)):
-        if flags[channel] & _NO_EEG:
-            fault = _dead_fault(flags[channel], sizes[channel].span, largest_span)
-        elif flags[channel] & REJECTED or states[channel].fault or _may_be_noisy(channel, flags, sizes, n_allowed):
-            fault = _lone_fault(channel, flags, sizes, montage, states, n_allowed)
-        else:
-            fault = 0
-        good = flags[channel] < REJECTED
-        changed |= _advance(states[channel], fault, sizes[channel].fast, good, largest_span > 0)
-    for channel in range(len(flags)):
-        state = states[channel]
-        if 2 * n_good > n_live and not flags[channel] & _NO_EEG:  # all in the same seconds, so that rises compare
-            step = 1 / _RECENT_S if state.recent_uv2 else 1.0
-            state.recent_uv2 += step * (sizes[channel].fast ** 2 - state.recent_uv2)
-        if state.fault:
-            flags[channel] = flags[channel] & ~MUSCLE | NOISY | REJECTED
-    return changed
-
-
-@kernel_part
-def _advance(state: Any, fault: int, fast_uv: float, good: bool, others_good: bool) -> bool:
-    """Count one second for or against a channel. Return True if it went out or came back."""
-    if not state.fault:
-        state.bad_s = state.bad_s + 1 if fault else max(0, state.bad_s - 1)
-        if state.bad_s < _OUT_AFTER_S:
-            return False
-        state.fault, state.fine_s, state.noise_uv = fault, 0, fast_uv if fault == NOISY else np.inf
-        return True
-    if fault:
-        state.fine_s = 0
-        if fault == state.fault == NOISY:
-            state.noise_uv += _LEVEL_STEP * (min(fast_uv, _RISE_RATIO * state.noise_uv) - state.noise_uv)
-        return False
-    fallen = fast_uv < _FALLEN_SHARE * state.noise_uv
-    if not (good and (fallen or others_good)):
-        return False
-    state.fine_s += _MASKED_SLOWDOWN if fallen else 1
-    if state.fine_s < _MASKED_SLOWDOWN * _BACK_AFTER_S:
-        return False
-    state.fault = state.bad_s = 0
-    return True
-
-
-@kernel_part
 def _dead_fault(flags: int, span: float, largest_span: float) -> int:
     """Return the fault of a channel that holds no EEG, or 0 where no other does much better."""
     if largest_span == 0:
@@ -153,58 +188,10 @@ def _dead_fault(flags: int, span: float, largest_span: float) -> int:
     return LOOSE if flags & LOOSE else flags & (AMPLITUDE | MISSING)
 
 
-@kernel_part
-def _may_be_noisy(channel: int, flags: Ints, sizes: Records, n_allowed: int) -> bool:
-    """Return False if too many others are about as noisy. This quick test spares most the full comparison."""
-    near_uv, n_near = sizes[channel].fast / _RISE_RATIO, 0
-    for other in range(len(flags)):
-        n_near += other != channel and not flags[other] & _NO_EEG and sizes[other].fast >= near_uv
-        if n_near > n_allowed:
-            return False
-    return True
+def _stand_out(fast: Floats, peers_fast: Floats, n_allowed: int) -> Mask:
+    """Return which channels have no more than `n_allowed` peers about as noisy, besides themselves.
 
-
-@kernel_part
-def _lone_fault(channel: int, flags: Ints, sizes: Records, montage: _Montage, states: Records, n_allowed: int) -> int:
-    """Return the fault that sets this channel apart from all but `n_allowed` of the live ones, or 0.
-
-    It must stand apart from its mirror image too. And as muscle and blinks may reach the forehead alone, a frontal
-    channel needs a frontal one to compare with: its mirror image, or with none every other frontal channel.
+    This quick test spares most channels the full comparison.
     """
-    frontal, mirror, is_out = montage.frontal[channel], montage.mirror[channel], states[channel].fault > 0
-    fault = n_alike = 0
-    for other in range(len(flags)):
-        if other == channel or flags[other] & _NO_EEG or (is_out and states[other].fault):
-            continue
-        is_comparator = other == mirror or (mirror < 0 and frontal and montage.frontal[other])
-        found = _difference(channel, other, flags, sizes, states)
-        n_alike += not found
-        if n_alike > n_allowed or (is_comparator and not found):
-            return 0
-        if (is_comparator or not frontal) and not states[other].fault:
-            fault = fault or found
-    return fault
-
-
-@kernel_part
-def _difference(channel: int, other: int, flags: Ints, sizes: Records, states: Records) -> int:
-    """Return the fault that a channel has and one other has not, or 0."""
-    own, theirs, state = sizes[channel], sizes[other], states[channel]
-    if (
-        own.broadband
-        and state.fault
-        and own.fast > max(_FALLEN_SHARE * state.noise_uv, _STILL_NOISY_RATIO * theirs.fast)
-    ):
-        return NOISY
-    if own.usual_swing > _OUTLIER_RATIO * theirs.usual_swing + _SWING_OF_NOISE * own.quiet_fast and not state.fault:
-        return 0  # it was always the larger one: the other has less gain, or touches nothing
-    if own.broadband:
-        rise, their_rise = own.fast**2 - state.recent_uv2, theirs.fast**2 - states[other].recent_uv2
-        has_risen = own.fast > _RISE_RATIO * max(np.sqrt(state.recent_uv2), theirs.fast)
-        if own.fast > _OUTLIER_RATIO * theirs.fast or (has_risen and rise > _LONE_RISE * their_rise):
-            return NOISY
-    if flags[channel] < REJECTED or flags[other] >= REJECTED:
-        return 0
-    if flags[channel] & MOVEMENT:  # at a rate that carries no hum, this is all that shows of a loose electrode
-        return LOOSE if own.swing > _OUTLIER_RATIO * theirs.swing else 0
-    return MAINS if flags[channel] == MAINS | REJECTED else 0
+    nearest_uv = np.sort(peers_fast)[-n_allowed - 2] if len(peers_fast) > n_allowed + 1 else -np.inf
+    return fast > _RISE_RATIO * nearest_uv

@@ -9,8 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel_part
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask
 
 _MAX_RUN_S = 0.1
 """A few lost packets. Beyond a cycle of alpha the fill would be invention."""
@@ -25,6 +26,8 @@ _NOISE_FLOOR = 1e-9
 """As a share of the signal's power. It keeps the equations solvable for a pure tone."""
 _MAX_OVERSHOOT = 1.5
 """Over the largest real sample. A spike or step beside a hole fits no model, and could throw the fill far out."""
+_BATCH = 32
+"""Channels filled at once: few enough to stay in the cache."""
 
 
 class BridgeSizes(NamedTuple):
@@ -45,133 +48,85 @@ def bridge_sizes(rate_hz: float) -> BridgeSizes:
     return BridgeSizes(max_run, stride, order, order * stride + 2 * max_run)
 
 
-@kernel_part
-def measure_runs(lost: Mask, open_run: int) -> tuple[int, int, int]:
-    """Return the number of lost samples, their longest run, and the run at the end. `open_run` came just before."""
-    count = longest = 0
-    for is_lost in lost:
-        open_run = open_run + 1 if is_lost else 0
-        count, longest = count + is_lost, max(longest, open_run)
-    return count, longest, open_run
+def run_lengths(marked: Mask, open_run: Ints | int = 0) -> Ints:
+    """Return how many samples in a row are marked up to each one, along the last axis. `open_run` came just before."""
+    places = np.arange(marked.shape[-1])
+    return places - np.maximum.accumulate(np.where(marked, -1 - open_run, places), axis=-1)
 
 
-@kernel_part
-def fill(samples: Floats, lost: Mask, sizes: BridgeSizes) -> None:
-    """Fill in place the samples that `lost` marks. It covers the end of `samples`; those before it are all real."""
-    offset, stride = len(samples) - len(lost), sizes.stride
-    signal = samples.copy()
-    for i in range(len(lost)):
-        if lost[i]:
-            signal[offset + i] = np.nan
-    level, slope = _fit_line(signal)
-    limit = 0.0
-    for i in range(len(signal)):
-        signal[i] -= level + slope * i
-        if not np.isnan(signal[i]):
-            limit = max(limit, _MAX_OVERSHOOT * abs(signal[i]))
-    filters = _fit_burg(signal, sizes.order, stride)
-    excitation = _mirror_errors(signal, filters[-1], stride)
-    for phase in range(stride):
-        _interpolate(signal, excitation, filters, phase, stride)
-    for i in range(offset, len(samples)):
-        if lost[i - offset]:
-            samples[i] = min(max(signal[i], -limit), limit) + level + slope * i
+def fill(samples: Floats, lost: Mask, sizes: BridgeSizes) -> Floats:
+    """Return channels × samples with those that are `lost` filled."""
+    batches = (slice(first, first + _BATCH) for first in range(0, len(samples), _BATCH))
+    return np.concatenate([_fill_batch(samples[batch], lost[batch], sizes.order, sizes.stride) for batch in batches])
 
 
-@kernel_part
-def _fit_line(signal: Floats) -> tuple[float, float]:
-    """Return the level at the first sample and the slope of the least-squares line, NaN left out."""
-    count = sum_x = sum_y = sum_xx = sum_xy = 0.0
-    for i in range(len(signal)):
-        if not np.isnan(signal[i]):
-            count, sum_x, sum_y = count + 1, sum_x + i, sum_y + signal[i]
-            sum_xx, sum_xy = sum_xx + i * i, sum_xy + i * signal[i]
-    slope = (count * sum_xy - sum_x * sum_y) / (count * sum_xx - sum_x * sum_x)
-    return (sum_y - slope * sum_x) / count, slope
+def _fill_batch(samples: Floats, lost: Mask, order: int, stride: int) -> Floats:
+    line = _fit_line(samples, lost)
+    signal = np.where(lost, 0.0, samples - line)
+    limit = _MAX_OVERSHOOT * np.abs(signal).max(axis=1, keepdims=True)
+    filters, orders = _fit_burg(signal, lost, order, stride)
+    excitation = _mirror_errors(signal, lost, filters[:, -1], orders, stride)
+    for phase in np.unique(lost.nonzero()[1] % stride).tolist():
+        _interpolate(signal[:, phase::stride], lost[:, phase::stride], excitation[:, phase::stride], filters)
+    return np.where(lost, np.clip(signal, -limit, limit) + line, samples)
 
 
-@kernel_part
-def _fit_burg(signal: Floats, order: int, stride: int) -> Floats:
-    """Return Burg's prediction-error filters, a row for each order from 0, scaled to equal errors. NaN is left out."""
-    forward, backward = signal.copy(), signal.copy()
-    filters = np.zeros((order + 1, order + 1))
-    filters[0, 0] = 1.0
-    floor = 0.0
+def _fit_line(samples: Floats, lost: Mask) -> Floats:
+    """Return each channel's least-squares line through its real samples, at every sample."""
+    places, real = np.arange(lost.shape[1], dtype=np.float64), ~lost
+    samples, count = np.where(lost, 0.0, samples), real.sum(axis=1, keepdims=True)
+    level, places = samples.sum(axis=1, keepdims=True) / count, places - (real @ places)[:, None] / count
+    slope = np.vecdot(samples - level, places * real) / np.vecdot(places, places * real)
+    return np.asarray(level + slope[:, None] * places)
+
+
+def _fit_burg(signal: Floats, lost: Mask, order: int, stride: int) -> tuple[Floats, Ints]:
+    """Return Burg's prediction-error filters, scaled to equal errors, and the order that each channel reached.
+
+    The filters are channels × orders from 0 × lags. Beyond a channel's own order they stay the same.
+    """
+    forward, backward, real = signal, signal, 1.0 * ~lost
+    filters, orders = np.zeros((len(signal), order + 1, order + 1)), np.zeros(len(signal), np.int64)
+    filters[:, 0, 0] = 1.0
+    floor = 2 * _NOISE_FLOOR * np.vecdot(signal, signal) + np.finfo(np.float64).tiny
     for row in range(1, order + 1):
-        forward, backward = forward[stride:], backward[:-stride]
-        product = power = count = 0.0
-        for i in range(len(forward)):
-            both, squares = forward[i] * backward[i], forward[i] ** 2 + backward[i] ** 2
-            real = not np.isnan(both)
-            product, power, count = product + (both if real else 0.0), power + (squares if real else 0.0), count + real
-        if power == 0 or count < _MIN_ERRORS_PER_ORDER * row * stride:
-            return filters[:row]
-        floor = floor or _NOISE_FLOOR * power
-        reflection = -2 * product / (power + floor)
-        for i in range(len(forward)):
-            forward[i], backward[i] = forward[i] + reflection * backward[i], backward[i] + reflection * forward[i]
-        scale = 1 / np.sqrt(1 - reflection**2)
-        for lag in range(row + 1):
-            filters[row, lag] = scale * (filters[row - 1, lag] + reflection * filters[row - 1, row - lag])
-    return filters
+        real = real[:, stride:] * real[:, :-stride]
+        has_enough = np.vecdot(real, real) >= _MIN_ERRORS_PER_ORDER * row * stride
+        orders += has_enough
+        forward, backward = real * forward[:, stride:], real * backward[:, :-stride]
+        power = np.vecdot(forward, forward) + np.vecdot(backward, backward) + floor
+        reflection = (-2.0 * has_enough * np.vecdot(forward, backward) / power)[:, None]
+        forward, backward = forward + reflection * backward, backward + reflection * forward
+        last = filters[:, row - 1, : row + 1]
+        filters[:, row, : row + 1] = (last + reflection * last[:, ::-1]) / np.sqrt(1 - reflection**2)
+    return filters, orders
 
 
-@kernel_part
-def _mirror_errors(signal: Floats, weights: Floats, stride: int) -> Floats:
+def _mirror_errors(signal: Floats, lost: Mask, weights: Floats, orders: Ints, stride: int) -> Floats:
     """Return the excitation: 0 at real samples, and in each hole the errors before it, reversed so as not to repeat."""
-    excitation = np.zeros(len(signal))
-    source = -1
-    for i in range(len(signal)):
-        if not np.isnan(signal[i]):
-            source = i
-        elif source >= (len(weights) - 1) * stride:
-            error = 0.0
-            for lag in range(len(weights)):
-                error += weights[lag] * signal[source - lag * stride]
-            excitation[i] = 0.0 if np.isnan(error) else error
-            source -= 1
+    (channels, holes), lags = lost.nonzero(), np.arange(weights.shape[1])
+    places = (holes + 1 - 2 * run_lengths(lost)[lost])[:, None] - stride * lags
+    inputs = channels[:, None], np.maximum(places, 0)
+    unknown = ((places < 0) | lost[inputs]) & (lags <= orders[channels, None])
+    excitation = np.zeros(signal.shape)
+    excitation[lost] = np.where(unknown.any(axis=1), 0.0, np.vecdot(signal[inputs], weights[channels]))
     return excitation
 
 
-@kernel_part
-def _interpolate(signal: Floats, excitation: Floats, filters: Floats, phase: int, stride: int) -> None:
-    """Give every `stride`-th sample that is NaN the value that brings the prediction errors closest to `excitation`."""
-    series, order = signal[phase::stride], len(filters) - 1
-    holes: Ints = np.flatnonzero(np.isnan(series))
-    for hole in holes:
-        series[hole] = 0.0
-    normal, target = np.zeros((len(holes), order + 1)), np.zeros(len(holes))
-    first = stop = 0  # the holes that the error at `now` depends on
-    for now in range(len(series)):
-        stop += stop < len(holes) and holes[stop] == now
-        first += first < stop and holes[first] < now - order
-        if first == stop:
-            continue
-        weights = filters[min(now, order)]
-        error = excitation[phase + now * stride]
-        for lag in range(min(now, order) + 1):
-            error -= weights[lag] * series[now - lag]
-        for row in range(first, stop):
-            weight = weights[now - holes[row]]
-            target[row] += weight * error
-            for column in range(row, stop):
-                normal[row, column - row] += weight * weights[now - holes[column]]
-    _solve_banded(normal, target)
-    for row, hole in enumerate(holes):
-        series[hole] = target[row]
+def _interpolate(series: Floats, lost: Mask, excitation: Floats, filters: Floats) -> None:
+    """Replace the lost samples, now 0, with the values that bring the prediction errors closest to `excitation`."""
+    (n_channels, length), order = series.shape, filters.shape[1] - 1
+    inputs = sliding_window_view(np.hstack([np.zeros((n_channels, order)), series]), order + 1, axis=1)
+    weights = filters[..., ::-1].copy()
+    # Near the start, each error is that of the order that fits in.
+    head, tail = np.vecdot(weights[:, :order], inputs[:, :order]), np.vecdot(weights[:, order:], inputs[:, order:])
+    errors = excitation - np.hstack([head, tail])
 
-
-@kernel_part
-def _solve_banded(bands: Floats, target: Floats) -> None:
-    """Solve a positive definite system in place of `target`. Each row of `bands` starts at the matrix's diagonal."""
-    count, width = bands.shape
-    for row in range(count):
-        for step in range(1, min(width, count - row)):
-            factor = bands[row, step] / bands[row, 0]
-            target[row + step] -= factor * target[row]
-            for column in range(step, width):
-                bands[row + step, column - step] -= factor * bands[row, column]
-    for row in range(count - 1, -1, -1):
-        for step in range(1, min(width, count - row)):
-            target[row] -= bands[row, step] * target[row + step]
-        target[row] /= bands[row, 0]
+    (channels, holes), lags = lost.nonzero(), np.arange(order + 1)
+    ranks, nows = np.arange(len(holes)) - channels.searchsorted(channels), holes[:, None] + lags
+    effects = np.zeros((n_channels, ranks.max() + 1, length + order))  # of each channel's holes, on each error
+    effects[channels[:, None], ranks[:, None], nows] = filters[channels[:, None], np.minimum(nows, order), lags]
+    effects = effects[..., :length]
+    normal, diagonal = effects @ effects.mT, np.arange(effects.shape[1])
+    normal[:, diagonal, diagonal] += diagonal >= lost.sum(axis=1, keepdims=True)  # where a channel has fewer holes
+    series[lost] = np.linalg.solve(normal, effects @ errors[..., None])[channels, ranks, 0]

@@ -5,15 +5,15 @@ from functools import cache
 import numpy as np
 import scipy
 
-from dsp.arrays import RATE_HZ, Floats, Mask, kernel, kernel_part
+from dsp.arrays import RATE_HZ, Floats, Mask
 
 WIDE_HIGH_PASS_HZ = 0.5
 """Removes drift, and keeps the slow waves of anaesthesia."""
 _ORDER = 4
 _NOTCH_Q = 30
 """About 2 Hz wide: enough for the mains frequency's wander."""
-_PASS_THROUGH = (1.0, 0.0, 0.0, 1.0, 0.0, 0.0)
-"""The section that pads a filter to a multiple of four, which the kernel runs at once."""
+_PIECE = 50
+"""Samples filtered by one matrix product: fewer take more calls, and more take more arithmetic."""
 
 
 @cache
@@ -38,22 +38,35 @@ class Cascade:
     """A streaming filter of second-order sections, over all channels.
 
     A channel that was not usable starts again as if it had always stood at its next second's mean,
-    so neither an offset nor an artefact rings on.
+    so neither an offset nor an artefact rings on. The filter is linear, so a matrix takes a piece of signal and the
+    state before it to the output and the state after it. That is quicker than calling `sosfilt` every second.
     """
 
     def __init__(self, sections: Floats, n_channels: int) -> None:
         self.retune(sections)
-        self._state = np.zeros((n_channels, *self._sections.shape[:2], 2))
-        self._level = np.full(n_channels, np.nan)
+        self._work = np.zeros((n_channels, len(self._step)))
+        """For each channel a piece of signal, then the state."""
+        self._level = np.full((n_channels, 1), np.nan)
 
     def retune(self, sections: Floats) -> None:
         """Replace the coefficients with as many others, and keep the state."""
-        self._sections = np.vstack([sections, *[_PASS_THROUGH] * (-len(sections) % 4)]).reshape(-1, 4, 6)
+        units = np.eye(_PIECE + 2 * len(sections))
+        before = units[:, _PIECE:].reshape(len(units), -1, 2).swapaxes(0, 1)
+        outputs, after = scipy.signal.sosfilt(sections, units[:, :_PIECE], zi=before)
+        self._step = np.hstack([outputs, *after])
 
-    def apply(self, signal: Floats, usable: Mask) -> Floats:
-        """Return the filtered channels × samples, less each channel's starting level; NaN where not `usable`."""
-        filtered = np.empty(signal.shape, np.float32)
-        _filter(np.ascontiguousarray(signal, np.float64), usable, self._sections, self._state, self._level, filtered)
+    def apply(self, second: Floats, usable: Mask) -> Floats:
+        """Return the filtered channels × 250, less each channel's starting level; NaN where not `usable`."""
+        work, level = self._work, self._level
+        level[~usable] = np.nan
+        if np.count_nonzero(starting := usable & np.isnan(level[:, 0])):
+            level[starting], work[starting] = second[starting].mean(axis=1, keepdims=True, dtype=np.float64), 0
+        centred, filtered = second - level, np.empty(second.shape, np.float32)
+        for start in range(0, RATE_HZ, _PIECE):
+            work[:, :_PIECE] = centred[:, start : start + _PIECE]
+            work = work.dot(self._step)
+            filtered[:, start : start + _PIECE] = work[:, :_PIECE]
+        self._work = work
         return filtered
 
 
@@ -93,70 +106,8 @@ class FilterBank:
 
     def _run(self, cascade: Cascade) -> Floats:
         filtered = cascade.apply(self._signal, self._good)
-        if self.average_reference:
+        if self.average_reference and (n_good := np.count_nonzero(self._good)):
             # After the filter, not before: a channel that drops out then takes no step of offset with it.
-            _subtract_average(filtered, self._good)
+            filtered -= np.full(n_good, 1 / n_good, np.float32) @ filtered[self._good]
         filtered.setflags(write=False)
         return filtered
-
-
-@kernel
-def _filter(signal: Floats, usable: Mask, sections: Floats, state: Floats, level: Floats, filtered: Floats) -> None:
-    work = np.empty(signal.shape[1])
-    for channel in range(len(signal)):
-        source, target = signal[channel], filtered[channel]
-        if not usable[channel]:
-            level[channel] = np.nan
-            target[:] = np.nan
-            continue
-        if np.isnan(level[channel]):
-            level[channel] = source.mean()
-            state[channel] = 0
-        offset = level[channel]
-        for i in range(len(work)):
-            work[i] = source[i] - offset
-        for group in range(len(sections)):
-            _four_sections(work, sections[group], state[channel, group])
-        for i in range(len(work)):
-            target[i] = work[i]
-
-
-@kernel_part
-def _four_sections(work: Floats, sections: Floats, state: Floats) -> None:
-    """Filter `work` in place. Written out, so that the state stays in registers and the four recursions overlap."""
-    a, b = _coefficients(sections[0]), _coefficients(sections[1])
-    c, d = _coefficients(sections[2]), _coefficients(sections[3])
-    (a1, a2), (b1, b2), (c1, c2), (d1, d2) = state[0], state[1], state[2], state[3]
-    for i in range(len(work)):
-        value, a1, a2 = _biquad(work[i], a1, a2, a)
-        value, b1, b2 = _biquad(value, b1, b2, b)
-        value, c1, c2 = _biquad(value, c1, c2, c)
-        work[i], d1, d2 = _biquad(value, d1, d2, d)
-    for i, kept in enumerate((a1, a2, b1, b2, c1, c2, d1, d2)):
-        state[i // 2, i % 2] = kept
-
-
-@kernel_part
-def _coefficients(section: Floats) -> tuple[float, ...]:
-    """Return b0, b1, b2, a1 and a2; a0 is 1."""
-    return section[0], section[1], section[2], section[4], section[5]
-
-
-@kernel_part
-def _biquad(value: float, first: float, second: float, section: tuple[float, ...]) -> tuple[float, float, float]:
-    """Return one sample's output and the two new states, in transposed direct form II."""
-    b0, b1, b2, a1, a2 = section
-    result = b0 * value + first
-    return result, b1 * value + second - a1 * result, b2 * value - a2 * result
-
-
-@kernel
-def _subtract_average(signal: Floats, good: Mask) -> None:
-    average = np.zeros(signal.shape[1], np.float32)
-    share = np.float32(1 / max(1, good.sum()))
-    for kept in np.flatnonzero(good):
-        for i in range(len(average)):
-            average[i] += share * signal[kept, i]
-    for channel in range(len(signal)):
-        for i in range(len(average)):
-            signal[channel, i] -= average[i]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.arrays import RATE_HZ, Floats, Mask, kernel
+from dsp.arrays import RATE_HZ, Floats, Mask
 from dsp.signal.filters import hann
 
 _CANDIDATES_HZ = (50, 60)
@@ -21,32 +21,17 @@ class MainsDetector:
 
     def __init__(self) -> None:
         turns = np.outer(np.add.outer(_CANDIDATES_HZ, _OFFSETS_HZ), np.arange(RATE_HZ) / RATE_HZ)
-        self._probes = hann(RATE_HZ) * np.array([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
+        self._probes = hann(RATE_HZ) * np.vstack([np.cos(2 * np.pi * turns), np.sin(2 * np.pi * turns)])
         self._power = np.zeros(len(turns))
         self._choice = 0
 
     def update(self, signal: Floats, missing: Mask, flat: Mask) -> int:
         """Take the next second, and return the mains frequency in Hz."""
-        _add_power(signal, missing, flat, self._probes, self._power)
+        (usable,) = (~(missing | flat)).nonzero()
+        parts = (self._probes @ signal[usable[:: len(usable) // _MAX_CHANNELS + 1]].T).reshape(2, len(self._power), -1)
+        self._power = _DECAY * self._power + np.square(parts).sum(axis=(0, 2))
         powers, n = self._power.tolist(), len(_OFFSETS_HZ)
         current, (other, below, above) = powers[n * self._choice], powers[:n] if self._choice else powers[n:]
         if other > max(_MIN_OVER_NEIGHBOURS * (below + above) / 2, _MIN_OVER_CURRENT * current):
             self._choice = 1 - self._choice
         return _CANDIDATES_HZ[self._choice]
-
-
-@kernel
-def _add_power(signal: Floats, missing: Mask, flat: Mask, probes: Floats, power: Floats) -> None:
-    """Let `power` decay, and add that of an even sample of the usable channels. `probes` is cosines, then sines."""
-    usable, count = np.empty(len(signal), np.int64), 0
-    for channel in range(len(signal)):
-        usable[count] = channel
-        count += not (missing[channel] or flat[channel])
-    for probe in range(len(power)):
-        power[probe] *= _DECAY
-        for pick in range(0, count, count // _MAX_CHANNELS + 1):
-            samples, real, imaginary = signal[usable[pick]], 0.0, 0.0
-            for i in range(len(samples)):
-                real += samples[i] * probes[0, probe, i]
-                imaginary += samples[i] * probes[1, probe, i]
-            power[probe] += real * real + imaginary * imaginary

@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel, kernel_part
-from dsp.signal.bridge import MAX_LOST_SHARE, BridgeSizes, bridge_sizes, fill, measure_runs
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask
+from dsp.signal.bridge import MAX_LOST_SHARE, bridge_sizes, fill, run_lengths
 
 FLAT_UV = 0.1
 """Under this, peak to peak, a second is flat."""
@@ -26,6 +26,8 @@ _LOBE_AXIS = np.linspace(-_LOBES, _LOBES, 2**14 + 1)
 """Where the filter is tabulated: finely enough for linear interpolation to keep the 80 dB."""
 _ROUNDING = 1e-6
 """In samples. A time that is a whole sample but for rounding counts as that sample."""
+_PIECE = 25
+"""Outputs of one matrix product. A longer piece would multiply mostly by zeros."""
 
 
 def carried_hz(rate_hz: float) -> float:
@@ -69,22 +71,6 @@ class Second:
     """The channels with an electrode that the device rates as off, or that is flat behind a difference."""
 
 
-class _Buffers(NamedTuple):
-    """The resampler's arrays, with a row or a value for each channel. Most become the fields of a `Second`."""
-
-    staged: Floats
-    """The end of the last second, then the samples of this one."""
-    signal: Floats
-    lowest: Floats
-    highest: Floats
-    missing: Mask
-    flat: Mask
-    bridged: Floats
-    lost: Mask
-    open_runs: Ints
-    """The lost samples with which the last second ended."""
-
-
 class Resampler:
     """A causal windowed-sinc resampler from any rate.
 
@@ -97,21 +83,17 @@ class Resampler:
         self._taps = max(1, math.ceil(2 * delay_s(rate_hz) * rate_hz))
         self._sizes = bridge_sizes(rate_hz)
         self._past = max(self._taps, self._sizes.past)
-        self._buffers = _Buffers(
-            staged=np.zeros((n_channels, self._past + math.ceil(rate_hz) + 1)),
-            signal=np.zeros((n_channels, RATE_HZ)),
-            lowest=np.zeros(n_channels),
-            highest=np.zeros(n_channels),
-            missing=np.ones(n_channels, bool),
-            flat=np.zeros(n_channels, bool),
-            bridged=np.zeros(n_channels),
-            lost=np.zeros((n_channels, math.ceil(rate_hz) + 1), bool),
-            open_runs=np.zeros(n_channels, np.int64),
-        )
+        self._staged = np.zeros((n_channels, self._past + math.ceil(rate_hz) + 1))
+        """The end of the last second, then the samples of this one."""
+        self._lost = np.zeros((n_channels, math.ceil(rate_hz) + 1), bool)
+        self._open_runs = np.zeros(n_channels, np.int64)
+        """The lost samples with which the last second ended."""
+        self._unprimed: Mask = np.ones(n_channels, bool)
+        """The channels with no usable last second."""
         self._seconds = start_s
         self._filled, self._length = 0, self._first_sample(start_s + 1) - self._first_sample(start_s)
         self._may_bridge = True
-        self._weights, self._starts = self._phases()
+        self._pieces = self._weigh_pieces()
 
     @property
     def time_s(self) -> float:
@@ -147,19 +129,67 @@ class Resampler:
         """Return the place for this many more samples, or for as many as complete the second."""
         start = self._past + self._filled
         self._filled = min(self._filled + wanted, self._length)
-        return self._buffers.staged[:, start : self._past + self._filled]
+        return self._staged[:, start : self._past + self._filled]
 
     def _cut(self) -> Second:
-        if self._rate_hz % 1:
-            self._weights, self._starts = self._phases()
-        out = self._buffers  # numba takes a plain tuple faster than a named one
-        _resample(tuple(out), self._past, self._filled, self._weights, self._starts, self._sizes, self._may_bridge)
-        raw = out.staged[:, self._past : self._past + self._filled]
-        self._seconds, self._filled, self._may_bridge = self._seconds + 1, 0, True
+        past, count = self._past, self._filled
+        raw = self._staged[:, past : past + count]
+        lowest, highest, bridged = raw.min(axis=1), raw.max(axis=1), np.zeros(len(raw))
+        is_whole = (np.maximum(highest, -lowest) < _MAX_UV) & (self._open_runs == 0)
+        if np.count_nonzero(is_whole) < len(raw):
+            lossy = np.flatnonzero(~is_whole)
+            lowest[lossy], highest[lossy], bridged[lossy] = self._bridge(lossy)
+        missing, flat = np.isnan(lowest), highest - lowest < FLAT_UV
+        signal = raw.copy() if self._rate_hz == RATE_HZ else self._resample()
+        signal[missing] = np.nan
+        self._staged[:, :past] = self._staged[:, count : count + past]
+        self._seconds, self._filled, self._may_bridge, self._unprimed = self._seconds + 1, 0, True, missing | flat
         self._length = self._first_sample(self._seconds + 1) - self._first_sample(self._seconds)
-        return Second(
-            self._seconds, raw, out.signal, out.lowest, out.highest, out.missing, out.flat, out.bridged, out.lost
-        )
+        return Second(self._seconds, raw, signal, lowest, highest, missing, flat, bridged, self._lost[:, :count])
+
+    def _bridge(self, channels: Ints) -> tuple[Floats, Floats, Floats]:
+        """Fill these channels' losses. Return the extremes received, NaN if a loss stays open, and the share filled."""
+        past, count, sizes = self._past, self._filled, self._sizes
+        raw, open_runs = self._staged[channels, past : past + count], self._open_runs[channels, None]
+        lost, primed = ~(np.abs(raw) < _MAX_UV), ~self._unprimed[channels]
+        runs = run_lengths(lost, open_runs)
+        self._open_runs[channels] = runs[:, -1]
+        is_short = self._may_bridge & (runs.max(axis=1) <= sizes.max_run) & (lost.mean(axis=1) <= MAX_LOST_SHARE)
+        raw[lost | ~is_short[:, None]] = np.nan
+        # The last second ended in a fill. As many samples again lead back to the real signal without a step.
+        lost |= np.arange(count) < open_runs * primed[:, None]
+        self._lost[channels, :count], shares = lost, lost.mean(axis=1) * is_short
+        for chosen, n_before in ((primed & (shares > 0), sizes.past), (~primed & (shares > 0), 0)):
+            if chosen.any():
+                stretch = channels[chosen], slice(past - n_before, past + count)
+                holes = np.hstack([np.zeros((len(stretch[0]), n_before), bool), lost[chosen]])
+                self._staged[stretch] = fill(self._staged[stretch], holes, sizes)
+        return np.fmin.reduce(raw, axis=1), np.fmax.reduce(raw, axis=1), shares
+
+    @np.errstate(all="ignore")  # a missing channel may hold anything
+    def _resample(self) -> Floats:
+        """Return the staged second at 250 Hz."""
+        if self._rate_hz % 1:
+            self._pieces = self._weigh_pieces()
+        needed = self._staged[:, self._past - self._taps : self._past + self._filled]
+        level = needed[:, self._taps, None]  # taken out first, so that a large offset costs float32 no precision
+        centred = np.subtract(needed, level, out=np.empty(needed.shape, np.float32))
+        centred[self._unprimed, : self._taps] = 0
+        signal = np.empty((len(centred), RATE_HZ), np.float32)
+        for first, (inputs, weights) in zip(range(0, RATE_HZ, _PIECE), self._pieces, strict=True):
+            np.matmul(centred[:, inputs], weights, out=signal[:, first : first + _PIECE])
+        return np.asarray(signal + level)
+
+    def _weigh_pieces(self) -> list[tuple[slice, Floats]]:
+        """Return for each piece of the output the samples that it is made from, and the matrix that makes it."""
+        weights, starts = self._phases()
+        firsts, ends = starts[::_PIECE], starts[_PIECE - 1 :: _PIECE] + self._taps
+        bands = np.zeros((RATE_HZ, (ends - firsts).max()), np.float32)
+        np.put_along_axis(bands, (starts - firsts.repeat(_PIECE))[:, None] + np.arange(self._taps), weights, axis=1)
+        return [
+            (slice(first, end), np.ascontiguousarray(band[:, : end - first].T))
+            for first, end, band in zip(firsts, ends, bands.reshape(len(firsts), _PIECE, -1), strict=True)
+        ]
 
     def _phases(self) -> tuple[Floats, NDArray[np.int64]]:
         """Return each output's weights, and where in the staged samples they start."""
@@ -169,73 +199,3 @@ class Resampler:
         ago_s = ((now - newest)[:, None] + np.arange(self._taps)[::-1]) / rate_hz
         weights = np.interp((delay_s(rate_hz) - ago_s) * min(rate_hz, RATE_HZ), _LOBE_AXIS, _prototype(), 0, 0)
         return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32), newest.astype(np.int64) + 1
-
-
-@kernel
-def _resample(
-    buffers: tuple[Any, ...], past: int, count: int, weights: Floats, starts: Ints, sizes: BridgeSizes, may_bridge: bool
-) -> None:
-    """Bridge and resample one second. Each staged row holds `past` samples of the last second, then `count` new."""
-    staged, signal, lowest, highest, missing, flat, bridged, lost, open_runs = buffers
-    taps = weights.shape[1]
-    centred = np.empty(taps + count, np.float32)
-    for channel in range(len(staged)):
-        row, unprimed = staged[channel], missing[channel] or flat[channel]  # with no usable last second
-        new = row[past : past + count]
-        lowest[channel], highest[channel] = _extremes(new)
-        bridged[channel] = 0
-        if np.isnan(lowest[channel]) or open_runs[channel]:
-            holes, extrapolated = lost[channel, :count], 0 if unprimed else open_runs[channel]
-            lowest[channel], highest[channel] = _mark_lost(new, holes)
-            n_lost, longest, open_runs[channel] = measure_runs(holes, open_runs[channel])
-            if not may_bridge or longest > sizes.max_run or n_lost > MAX_LOST_SHARE * count:
-                signal[channel] = lowest[channel] = highest[channel] = np.nan
-                missing[channel], flat[channel] = True, False
-                continue
-            # The last second ended in a fill. As many samples again lead back to the real signal without a step.
-            holes[:extrapolated] = True
-            bridged[channel] = holes.sum() / count
-            if bridged[channel]:
-                fill(new if unprimed else row[past - sizes.past : past + count], holes, sizes)
-        missing[channel], flat[channel] = False, highest[channel] - lowest[channel] < FLAT_UV
-        level = new[0]  # taken out first, so that a large offset costs float32 no precision
-        if unprimed:
-            row[:past] = level
-        needed = row[past - taps :]
-        for i in range(taps + count):
-            centred[i] = needed[i] - level
-        for output in range(len(starts)):
-            part, weight = centred[starts[output] : starts[output] + taps], weights[output]
-            total = np.float32(0)
-            for i in range(taps):
-                total += part[i] * weight[i]
-            signal[channel, output] = level + total
-        kept = row[count:]
-        for i in range(past):
-            row[i] = kept[i]
-
-
-@kernel_part
-def _mark_lost(samples: Floats, lost: Mask) -> tuple[float, float]:
-    """Mark the samples that are not finite, and return the lowest and highest of the others."""
-    low, high = np.inf, -np.inf
-    for i in range(len(samples)):
-        lost[i] = not abs(samples[i]) < _MAX_UV
-        if not lost[i]:
-            low, high = min(low, samples[i]), max(high, samples[i])
-    return low, high
-
-
-@kernel_part
-def _extremes(samples: Floats) -> tuple[float, float]:
-    """Return the lowest and highest sample; NaN if any is not finite. Integers that sort like the floats allow SIMD."""
-    bits = samples.view(np.int64)
-    magnitude = np.int64(0x7FFFFFFFFFFFFFFF)
-    low, high = magnitude, ~magnitude
-    for i in range(len(bits)):
-        key = bits[i] ^ ((bits[i] >> 63) & magnitude)
-        low, high = min(low, key), max(high, key)
-    both = np.array([low ^ ((low >> 63) & magnitude), high ^ ((high >> 63) & magnitude)]).view(np.float64)
-    if abs(both[0]) < _MAX_UV and abs(both[1]) < _MAX_UV:
-        return both[0], both[1]
-    return np.nan, np.nan
