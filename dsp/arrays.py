@@ -18,8 +18,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _REORDERED = {"reassoc", "contract", "nsz"}
 _SORTED_AT_ONCE = 256
 """So many columns stay in the fastest cache through the whole network."""
-_unregistered_parts: list[tuple[Callable[..., Any], set[str] | bool]] = []
-"""The kernel parts that numba has not yet been told of, each with its `fastmath`."""
+_unregistered_parts: list[Callable[..., Any]] = []
+"""The kernel parts that numba has not yet been told of."""
 
 
 class Kernel:
@@ -44,8 +44,7 @@ class Kernel:
 
         with numba.core.compiler_lock.global_compiler_lock:  # two threads may come here at once
             while _unregistered_parts:
-                part, fastmath = _unregistered_parts.pop()
-                numba.extending.register_jitable(fastmath=fastmath, error_model="numpy")(part)
+                numba.extending.register_jitable(fastmath=_REORDERED, error_model="numpy")(_unregistered_parts.pop())
             if self.dispatcher is None:
                 compiler = numba.njit(cache=True, nogil=True, fastmath=_REORDERED, error_model="numpy")
                 self.dispatcher = compiler(self._function)
@@ -59,13 +58,7 @@ def kernel(function: _Function) -> _Function:
 
 def kernel_part(function: _Function) -> _Function:
     """Compile only into the kernels that call it, which shortens the first start. From Python it runs uncompiled."""
-    _unregistered_parts.append((function, _REORDERED))
-    return function
-
-
-def exact_kernel_part(function: _Function) -> _Function:
-    """Do as `kernel_part`, but round each step as NumPy would: for a result whose last bit may decide a tie."""
-    _unregistered_parts.append((function, False))
+    _unregistered_parts.append(function)
     return function
 
 
@@ -102,21 +95,3 @@ def _order(lower: Floats, upper: Floats, first: int, end: int) -> None:
     for i in range(np.uintp(first), np.uintp(end)):  # unsigned, so that no index is checked for counting from the end
         a, b = lower[i], upper[i]
         lower[i], upper[i] = (a if a < b else b), (b if a < b else a)
-
-
-@kernel_part
-def product(rows: Floats, matrix: Floats) -> Floats:
-    """Return `rows @ matrix`."""
-    result = np.empty((len(rows), matrix.shape[1]), np.float32)
-    if len(rows) == 1:  # BLAS is slow to see that this matrix is a vector
-        np.dot(rows[0], matrix, result[0])
-    else:
-        np.dot(rows, matrix, result)
-    return result
-
-
-@kernel_part
-def copy_into(source: NDArray[Any], target: NDArray[Any]) -> None:
-    """Copy to the start of `target`. Numba's assignment to a slice is slower, both to run and to compile."""
-    for i in range(len(source)):
-        target[i] = source[i]

@@ -3,20 +3,21 @@
 from functools import partial
 
 import numpy as np
+from scipy import fft
 
-from dsp.arrays import RATE_HZ, Floats, Mask, kernel, kernel_part, samples_in
+from dsp.arrays import RATE_HZ, Floats, Mask, samples_in
 from dsp.columns import ACW0, ACW50
 from dsp.frames import Column
 from dsp.measure import TABLE_KEY, Details, Measure, Setup, Values
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
-from dsp.signal.curves import first_fall
-from dsp.signal.fourier import Complexes, irfft, powers, rfft
-from dsp.signal.window import SlidingSum, has_enough, slide, totals_of
+from dsp.signal.curves import first_falls
+from dsp.signal.fourier import powers
+from dsp.signal.window import SlidingSum
 
 _PADDED = 2 * RATE_HZ
 _BINS = RATE_HZ + 1
-_ONE_SECOND_LATER = ((-1.0) ** np.arange(_BINS)).astype(np.float32)
+_ONE_SECOND_LATER = ((-1.0) ** np.arange(_BINS)).astype(np.complex64)
 """Multiplying a padded spectrum by this delays its signal by a second."""
 _column = partial(Column, unit="s", decimals=3, delay_s=10.0)
 
@@ -57,6 +58,7 @@ class AutocorrelationWindow(Measure):
         self._across = SlidingSum(setup.n_channels, settings.window_s - 1, 2 * _BINS)
         self._level = SlidingSum(setup.n_channels, settings.window_s, 1)
         self._previous = np.full((setup.n_channels, _BINS), np.nan, np.complex64)
+        """What takes a second's spectrum to that of its lag sums with the second before."""
         self._padded = np.zeros((setup.n_channels, _PADDED), np.float32)
         self._n_lags = samples_in(settings.longest_lag_s) + 1
         self._lag_sums: Floats = np.empty((0, 0), np.float32)
@@ -65,56 +67,21 @@ class AutocorrelationWindow(Measure):
     def update(self, block: Block) -> Values:
         settings = self.settings
         self._padded[:, :RATE_HZ] = block.band(settings.low_hz, settings.high_hz)
-        spectrum = rfft(self._padded)
-        _slide_spectra(spectrum, self._previous, self._within.state, self._across.state, self._level.state)
-        self._lag_sums, self._ready = irfft(spectrum, _PADDED), block.filled(settings.window_s)
-        return {TABLE_KEY: _widths(self._lag_sums, self._n_lags, self._level.state, self._ready)}
+        spectrum = fft.rfft(self._padded)
+        self._level.push(spectrum[:, :1].real)
+        self._within.push(powers(spectrum))
+        self._across.push((spectrum * self._previous).view(np.float32))
+        self._previous = spectrum.conj() * _ONE_SECOND_LATER
+
+        of_window = self._across.sums.copy().view(np.complex64)
+        of_window.real += self._within.sums
+        of_the_mean = np.square(self._level.sums) / (RATE_HZ * self._level.counts[:, None])
+        self._lag_sums = curves = fft.irfft(of_window, _PADDED)[:, : self._n_lags] - of_the_mean
+        self._ready = block.filled(settings.window_s) & self._level.has_enough()
+        lags = first_falls(curves, np.zeros(len(curves), np.float32)), 2 * first_falls(curves, curves[:, 0] / 2)
+        return {TABLE_KEY: np.where(self._ready, lags, np.nan) / RATE_HZ}
 
     def details(self) -> Details:
         """Return `autocorrelation`: the mean ρ of the channels that have one, at each lag from 0."""
-        lag_sums = self._lag_sums[self._ready, : self._n_lags]
+        lag_sums = self._lag_sums[self._ready]
         return {"autocorrelation": (lag_sums / lag_sums[:, :1]).mean(axis=0)} if len(lag_sums) else {}
-
-
-@kernel
-def _slide_spectra(spectrum: Complexes, previous: Complexes, within: Floats, across: Floats, level: Floats) -> None:
-    """Add the new second to the three sliding sums, and replace its spectrum with that of the window's lag sums."""
-    sums = np.empty((len(spectrum), 1), np.float32)
-    for channel in range(len(spectrum)):
-        sums[channel, 0] = spectrum[channel, 0].real
-    slide(level, sums)
-    slide(within, powers(spectrum, 0, _BINS))
-    slide(across, _cross_spectrum(spectrum, previous))
-    for channel in range(len(spectrum)):
-        power, parts = totals_of(within)[channel], totals_of(across)[channel]
-        for i in range(_BINS):
-            spectrum[channel, i] = complex(power[i] + parts[2 * i], parts[2 * i + 1])
-
-
-@kernel_part
-def _cross_spectrum(spectrum: Complexes, previous: Complexes) -> Floats:
-    """Return the spectrum of the lag sums across the boundary, as real and imaginary parts in turn. Keep this one."""
-    parts = np.empty((len(spectrum), 2 * _BINS), np.float32)
-    for channel in range(len(spectrum)):
-        for i in range(_BINS):
-            product = spectrum[channel, i] * previous[channel, i].conjugate()
-            parts[channel, 2 * i] = product.real * _ONE_SECOND_LATER[i]
-            parts[channel, 2 * i + 1] = product.imag * _ONE_SECOND_LATER[i]
-            previous[channel, i] = spectrum[channel, i]
-    return parts
-
-
-@kernel
-def _widths(lag_sums: Floats, n_lags: int, level: Floats, ready: Mask) -> Floats:
-    """Take the mean's part out of the lag sums, narrow `ready` to those with enough, and return the columns."""
-    table = np.full((2, len(ready)), np.nan)
-    for channel in range(len(ready)):
-        ready[channel] &= has_enough(level, channel)
-        if ready[channel]:
-            curve, (total, seconds) = lag_sums[channel, :n_lags], totals_of(level)[channel]
-            of_the_mean = np.float32(total * total / (RATE_HZ * seconds))
-            for i in range(n_lags):
-                curve[i] -= of_the_mean
-            table[0, channel] = first_fall(curve, 0, 1, 0.0) / RATE_HZ
-            table[1, channel] = 2 * first_fall(curve, 0, 1, curve[0] / 2) / RATE_HZ
-    return table

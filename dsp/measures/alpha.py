@@ -8,7 +8,7 @@ import scipy
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.arrays import RATE_HZ, Floats, Mask, exact_kernel_part, kernel, kernel_part, product, sort_columns
+from dsp.arrays import RATE_HZ, Floats, kernel, kernel_part, sort_columns
 from dsp.columns import ALPHA_FREQUENCY, ALPHA_PEAK
 from dsp.frames import Column
 from dsp.measure import TABLE_KEY, Measure, Setup, Values
@@ -16,9 +16,9 @@ from dsp.settings import Section, setting
 from dsp.signal.block import Block
 from dsp.signal.curves import line_fitter
 from dsp.signal.filters import hann
-from dsp.signal.fourier import Complexes, cut_segments, powers, rfft
+from dsp.signal.fourier import powers
 from dsp.signal.ring import blank_window, shift_in
-from dsp.signal.window import SlidingSum, mean_of, slide
+from dsp.signal.window import SlidingSum
 
 _HISTORY_S = 2
 """How far back the filter and the median reach together."""
@@ -111,53 +111,16 @@ class AlphaFrequency(Measure):
         self._rise = _rise_above_line(frequencies[1:-1], settings, highest_hz)
 
     def update(self, block: Block) -> Values:
-        settings, means = self.settings, self._means.state
-        segment = _advance(
-            self._signal, block.wide, self._narrow, self._widen, settings.median_samples, means, self._hann
-        )
-        has_means, has_peak = block.filled(settings.window_s + _HISTORY_S), block.filled(settings.peak_window_s)
-        return {TABLE_KEY: _columns(means, has_means, rfft(segment), self._spectra.state, self._rise, has_peak)}
-
-
-@kernel
-def _advance(
-    signal: Floats, second: Floats, narrow: Floats, widen: Floats, median_samples: int, means: Floats, taper: Floats
-) -> Floats:
-    """Add a second to the signal, and its frequency and power to their sliding sum. Return the newest segment."""
-    shift_in(signal, second)
-    slide(means, _frequency_and_power(product(product(signal, narrow), widen), median_samples))
-    return cut_segments(signal, _KEPT - _SEGMENT, 0, 1, taper)
-
-
-@kernel
-def _columns(
-    means: Floats, has_means: Mask, spectrum: Complexes, spectra: Floats, rise: Floats, has_peak: Mask
-) -> Floats:
-    """Add the segment's spectrum to its sliding sum, and return the measure's columns, in their order, × channels."""
-    slide(spectra, powers(spectrum, 0, len(rise) + 2))
-    rise_db = product(_smoothed_db(spectra, len(spectrum), len(rise)), rise)
-    table = np.full((3, len(spectrum)), np.nan)
-    for channel in range(len(spectrum)):
-        if has_means[channel]:
-            table[0, channel], table[1, channel] = mean_of(means, channel, 0), mean_of(means, channel, 1)
-        if has_peak[channel]:
-            table[2, channel] = rise_db[channel, 0]
-            for height_db in rise_db[channel]:
-                table[2, channel] = np.maximum(table[2, channel], height_db)
-    return table
-
-
-@exact_kernel_part
-def _smoothed_db(spectra: Floats, n_channels: int, n_bins: int) -> Floats:
-    """Return the sum of each three neighbouring bins of the mean spectrum, in dB."""
-    smoothed = np.empty((n_channels, n_bins), np.float32)
-    for channel in range(n_channels):
-        below, own = mean_of(spectra, channel, 0), mean_of(spectra, channel, 1)
-        for i in range(n_bins):
-            above = mean_of(spectra, channel, i + 2)
-            smoothed[channel, i] = np.float32(10) * np.log10(below + own + above)
-            below, own = own, above
-    return smoothed
+        settings, signal = self.settings, self._signal
+        shift_in(signal, block.wide)
+        self._means.push(_frequency_and_power(signal @ self._narrow @ self._widen, settings.median_samples))
+        self._spectra.push(powers(fft.rfft(signal[:, -_SEGMENT:] * self._hann)[:, : len(self._rise) + 2]))
+        spectra = self._spectra.means(block.filled(settings.peak_window_s))
+        smoothed_db = 10 * np.log10(spectra[:, :-2] + spectra[:, 1:-1] + spectra[:, 2:])
+        table = np.empty((len(self.columns), len(signal)))
+        table[:2] = self._means.means(block.filled(settings.window_s + _HISTORY_S)).T
+        table[2] = (self._rise.T @ smoothed_db.T).max(axis=0)
+        return {TABLE_KEY: table}
 
 
 def _rise_above_line(frequencies: Floats, settings: AlphaSettings, highest_hz: float) -> Floats:
@@ -172,7 +135,7 @@ def _rise_above_line(frequencies: Floats, settings: AlphaSettings, highest_hz: f
     return rise.astype(np.float32)
 
 
-@kernel_part
+@kernel
 def _frequency_and_power(analytic: Floats, median_samples: int) -> Floats:
     """Return channels × (frequency, power): the means over the last second."""
     results = np.full((len(analytic), 2), np.nan, np.float32)

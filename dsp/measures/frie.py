@@ -4,29 +4,30 @@ import math
 from functools import cache, partial
 
 import numpy as np
+from scipy import fft
 
-from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask
 from dsp.columns import FRIE_CENTROID, FRIE_FREQUENCY, FRIE_Q, FRIE_WIDTH
 from dsp.frames import Column
 from dsp.measure import Details, Measure, Pooled, Setup, Values
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
 from dsp.signal.curves import first_fall, width_at_half
-from dsp.signal.fourier import Complexes, rfft
 from dsp.signal.interferometer import HISTORY_S, N_PULSES, ROW_WIDTH, Interferometer, interferogram
-from dsp.signal.window import SlidingSum, has_enough, slide, totals_of
+from dsp.signal.window import SlidingSum
 
 _STEP_HZ = 0.1
 _LAGS_S = np.arange(RATE_HZ + 1) / RATE_HZ
 _BOTH_SIDES = np.where(_LAGS_S > 0, 2, 1).astype(np.float32)  # the interferogram is even: only its right half is kept
 _PLANE_PADDED = 1280
 """A fast FFT length, and long enough for the slowest wavelet not to wrap round."""
+_PLANE_HZ = np.fft.rfftfreq(_PLANE_PADDED, 1 / RATE_HZ)
 _GAUSSIAN_REACH = 5
 """In standard deviations. Beyond it a wavelet passes nothing that counts."""
 _FINE_PADDED = 2048
 """Steps of 0.12 Hz: five across the narrowest intrinsic width."""
 _NEGLIGIBLE = 1e-12
-"""A wavelet ends where it stays smaller than this."""
+"""A wavelet ends where it stays smaller than this: subnormal numbers are slow."""
 
 _TIME, _INTRINSIC_WIDTH = "frie_time_s", "frie_intrinsic_width_hz"
 _column = partial(Column, decimals=1, delay_s=3.0)
@@ -82,14 +83,14 @@ class Frie(Measure):
         self._interferometer = Interferometer(setup.n_channels, settings.pulse_reach_s)
         self._recent = SlidingSum(setup.n_channels, settings.window_s, ROW_WIDTH)
         self._long = SlidingSum(setup.n_channels, settings.intrinsic_window_s, ROW_WIDTH)
-        self._sums, self._long_sums = totals_of(self._recent.state), totals_of(self._long.state)
+        self._sums, self._long_sums = self._recent.sums, self._long.sums
         self._ready: Ints = np.zeros(0, np.int64)
 
     def update(self, block: Block) -> Values:
         settings = self.settings
         rows = self._interferometer.push(block.band(settings.low_hz, settings.high_hz))
-        self._ready = _push(self._recent.state, rows, block.filled(settings.window_s + HISTORY_S))
-        long_ready = _push(self._long.state, rows, block.filled(settings.intrinsic_window_s + HISTORY_S))
+        self._ready = _push(self._recent, rows, block.filled(settings.window_s + HISTORY_S))
+        long_ready = _push(self._long, rows, block.filled(settings.intrinsic_window_s + HISTORY_S))
         pooled = self._read(self._ready, long_ready)
         if not self.setup.per_channel:
             return pooled
@@ -112,20 +113,15 @@ class Frie(Measure):
         values = read_interferogram(interferogram(self._sums, ready), self._searched)
         if FRIE_FREQUENCY in values and len(long_ready):
             reach_hz = values[FRIE_WIDTH] / self.settings.width_factor / 2
-            spectrum = rfft(_both_sides(interferogram(self._long_sums, long_ready), _FINE_PADDED))
+            spectrum = _transform(interferogram(self._long_sums, long_ready), _FINE_PADDED)
             values[_INTRINSIC_WIDTH] = _intrinsic_width(spectrum, values[FRIE_FREQUENCY], reach_hz)
         return values
 
 
-@kernel
-def _push(window: Floats, rows: Floats, filled: Mask) -> Ints:
+def _push(window: SlidingSum, rows: Floats, filled: Mask) -> Ints:
     """Add this second's pulses to a sliding sum, and return the indices of the channels that have enough of them."""
-    slide(window, rows)
-    channels, count = np.empty(len(rows), np.int64), 0
-    for channel in range(len(rows)):
-        channels[count] = channel
-        count += filled[channel] and has_enough(window, channel) and totals_of(window)[channel, N_PULSES] > 0
-    return channels[:count]
+    window.push(rows)
+    return (filled & window.has_enough() & (window.sums[:, N_PULSES] > 0)).nonzero()[0]
 
 
 def read_interferogram(fringes: Floats, settings: FrieSettings) -> dict[str, float]:
@@ -136,88 +132,57 @@ def read_interferogram(fringes: Floats, settings: FrieSettings) -> dict[str, flo
     if math.isnan(width_hz) or peak_hz / width_hz < settings.least_q:
         return values
     along_lags = _along_lags(fringes, np.array([peak_hz]), settings)[0]
-    time_s = settings.width_factor * 2 * first_fall(along_lags, 0, 1, along_lags.item(0) / 2) / RATE_HZ
+    time_s = settings.width_factor * 2 * first_fall(along_lags, along_lags.item(0) / 2) / RATE_HZ
     return values | {FRIE_FREQUENCY: peak_hz, FRIE_WIDTH: width_hz, FRIE_Q: peak_hz / width_hz, _TIME: time_s}
 
 
-@kernel
-def _read_spectrum(fringes: Floats, frequencies: Floats, wavelets: Floats, bounds: Ints) -> tuple[float, float, float]:
+def _read_spectrum(fringes: Floats, frequencies: Floats, wavelets: Floats) -> tuple[float, float, float]:
     """Return the centroid and the peak of S in Hz, and the peak's width in steps; NaN for a peak with no width."""
-    spectrum = np.empty(len(frequencies), np.float32)
-    peak, total, total_per_hz = 0, 0.0, 0.0
-    for index in range(len(frequencies)):
-        wavelet, product = wavelets[bounds[index] : bounds[index + 1]], np.float32(0)
-        for i in range(len(wavelet)):
-            product += wavelet[i] * fringes[i]
-        spectrum[index] = height = abs(product)
-        total, total_per_hz = total + float(height), total_per_hz + float(height / frequencies[index])
-        peak = index if height > spectrum[peak] else peak
+    spectrum = np.abs(wavelets @ fringes, dtype=np.float64)
+    centroid_hz, peak = float(spectrum.sum() / (spectrum / frequencies).sum()), int(spectrum.argmax())
     width = width_at_half(spectrum, peak)
-    if np.isnan(width):
-        return total / total_per_hz, np.nan, np.nan
-    below, top, above = np.float64(spectrum[peak - 1]), np.float64(spectrum[peak]), np.float64(spectrum[peak + 1])
-    return total / total_per_hz, frequencies[peak] + _STEP_HZ * (below - above) / (2 * (below - 2 * top + above)), width
+    if math.isnan(width):
+        return centroid_hz, np.nan, np.nan
+    below, top, above = spectrum[peak - 1 : peak + 2].tolist()
+    return centroid_hz, frequencies.item(peak) + _STEP_HZ * (below - above) / (2 * (below - 2 * top + above)), width
 
 
 def plane(fringes: Floats) -> tuple[Floats, Floats, Floats]:
     """Return the FRIE plane of C − 2 at default settings: lags of ±1 s, frequencies, and frequencies × lags."""
     settings = FrieSettings()
-    frequencies, _, _ = _wavelets_at_zero_lag(settings.low_hz, settings.high_hz, settings.wavelet_cycles)
+    frequencies, _ = _wavelets_at_zero_lag(settings.low_hz, settings.high_hz, settings.wavelet_cycles)
     half = _along_lags(np.array(fringes, np.float32), frequencies, settings)
     return np.concatenate([-_LAGS_S[:0:-1], _LAGS_S]), frequencies, np.hstack([half[:, :0:-1], half])
 
 
 @cache
-def _wavelets_at_zero_lag(low_hz: float, high_hz: float, cycles: float) -> tuple[Floats, Floats, Ints]:
-    """Return the frequencies searched, the weights that take C − 2 to its transform at each, and where each starts.
-
-    The weights lie end to end, as a fast wavelet is short.
-    """
+def _wavelets_at_zero_lag(low_hz: float, high_hz: float, cycles: float) -> tuple[Floats, Floats]:
+    """Return the frequencies searched, and the matrix that takes C − 2 to its transform at each."""
     frequencies = np.arange(low_hz, high_hz + _STEP_HZ / 2, _STEP_HZ)
     turns = 2 * np.pi * np.outer(frequencies, _LAGS_S)
     envelopes = frequencies[:, None] * np.exp(-0.5 * (turns / cycles) ** 2)
-    reached = envelopes >= _NEGLIGIBLE
-    wavelets = (envelopes * np.cos(turns) * _BOTH_SIDES)[reached].astype(np.float32)
-    return frequencies, wavelets, np.cumsum([0, *reached.sum(axis=1)])
+    envelopes[envelopes < _NEGLIGIBLE] = 0
+    return frequencies, (envelopes * np.cos(turns) * _BOTH_SIDES).astype(np.float32)
 
 
 def _along_lags(fringes: Floats, frequencies: Floats, settings: FrieSettings) -> Floats:
     """Return the Morlet transform's modulus, as frequencies × lags of 0 to 1 s."""
-    passed = _pass_wavelets(rfft(_both_sides(fringes, _PLANE_PADDED)), frequencies, settings.wavelet_cycles)
-    moduli: Floats = np.abs(rfft(passed)[:, : len(_LAGS_S)])  # of real bins, so the inverse has this modulus
+    cycles = settings.wavelet_cycles
+    hz = _PLANE_HZ[: _PLANE_HZ.searchsorted(frequencies[-1] * (1 + _GAUSSIAN_REACH / cycles))]
+    gains = np.exp(-0.5 * (cycles * (hz / frequencies[:, None] - 1)) ** 2)
+    passed = (gains * _transform(fringes, _PLANE_PADDED)[: len(hz)]).astype(np.float32)
+    moduli: Floats = np.abs(fft.rfft(passed, _PLANE_PADDED)[:, : len(_LAGS_S)])  # of real bins, so also the inverse's
     return moduli
 
 
-@kernel
-def _both_sides(fringes: Floats, length: int) -> Floats:
-    """Pad the interferogram, so that its transform's real part is that of both its halves."""
-    padded = np.zeros(length, np.float32)
-    for i in range(len(fringes)):
-        padded[i] = fringes[i] * _BOTH_SIDES[i]
-    return padded
+def _transform(fringes: Floats, length: int) -> Floats:
+    """Return the Fourier transform of both halves of the interferogram, padded to this length."""
+    return np.asarray(fft.rfft(fringes * _BOTH_SIDES, length).real)
 
 
-@kernel
-def _pass_wavelets(spectrum: Complexes, frequencies: Floats, cycles: float) -> Floats:
-    """Return frequencies × padded bins: what each wavelet passes of the spectrum's real part."""
-    passed = np.zeros((len(frequencies), _PLANE_PADDED), np.float32)
-    for i in range(len(spectrum)):
-        hz = i * RATE_HZ / _PLANE_PADDED
-        if hz >= frequencies[-1] * (1 + _GAUSSIAN_REACH / cycles):
-            break
-        for row in range(len(frequencies)):
-            passed[row, i] = math.exp(-0.5 * (cycles * (hz / frequencies[row] - 1)) ** 2) * spectrum[i].real
-    return passed
-
-
-@kernel
-def _intrinsic_width(spectrum: Complexes, peak_hz: float, reach_hz: float) -> float:
+def _intrinsic_width(spectrum: Floats, peak_hz: float, reach_hz: float) -> float:
     """Return the width of the plain Fourier transform's peak; NaN if it has none this near `peak_hz`."""
-    heights, step_hz = np.empty(len(spectrum), np.float32), RATE_HZ / _FINE_PADDED
-    for i in range(len(spectrum)):
-        heights[i] = spectrum[i].real
+    step_hz = RATE_HZ / _FINE_PADDED
     first, last = max(0, round((peak_hz - reach_hz) / step_hz)), round((peak_hz + reach_hz) / step_hz)
-    peak = first
-    for i in range(first, min(last + 1, len(heights))):
-        peak = i if heights[i] > heights[peak] else peak
-    return step_hz * width_at_half(heights, peak) if first < peak < last else np.nan
+    peak = first + int(spectrum[first : last + 1].argmax())
+    return step_hz * width_at_half(spectrum, peak) if first < peak < last else np.nan

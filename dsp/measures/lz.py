@@ -46,22 +46,18 @@ class LempelZiv(Measure):
         self._window = blank_window(setup.n_channels, samples_in(settings.window_s))
 
     def update(self, block: Block) -> Values:
-        second = block.band(self.settings.low_hz, self.settings.high_hz)
-        return {TABLE_KEY: _complexities(self._window, second)}
+        bits, complete = self._push(block)
+        table = np.full((1, len(complete)), np.nan)
+        table[0, complete] = count_phrases(bits) * per_phrase(bits.shape[1])
+        return {TABLE_KEY: table}
+
+    def _push(self, block: Block) -> tuple[Mask, Mask]:
+        """Add a second to the window. Return the bits of the channels with no hole, and which those are."""
+        shift_in(self._window, block.band(self.settings.low_hz, self.settings.high_hz))
+        bits, complete = split_at_median(self._window)
+        return bits if complete.all() else bits[complete], complete
 
 
-@kernel
-def _complexities(window: Floats, second: Floats) -> Floats:
-    """Add a second to the window, and return 1 × channels of `lz`."""
-    shift_in(window, second)
-    bits, complete = split_at_median(window)
-    counts, table = count_phrases(bits), np.empty((1, len(bits)))
-    for channel in range(len(bits)):
-        table[0, channel] = counts[channel] * per_phrase(bits.shape[1]) if complete[channel] else np.nan
-    return table
-
-
-@kernel_part
 def per_phrase(length: int) -> float:
     """Return what one phrase adds to the complexity of a string of this length."""
     return math.log2(length) / length

@@ -3,16 +3,13 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Floats, Mask, copy_into, kernel, samples_in
+from dsp.arrays import Mask, kernel, samples_in
 from dsp.frames import Column
 from dsp.measure import Setup, Values
-from dsp.measures.lz import LempelZiv, LempelZivSettings, count_phrases, per_phrase, split_at_median
+from dsp.measures.lz import LempelZiv, LempelZivSettings, per_phrase
 from dsp.signal.block import Block
-from dsp.signal.ring import shift_in
 
 _ABOUT = "LZ complexity of all good channels as one string; lower where channels repeat each other."
-_MAX_SHORT = 3000
-"""Up to this many bits, the quadratic search of `count_phrases` is quicker than the automaton."""
 _LINK, _LONGEST = 2, 3  # a state's row: its two transitions, its suffix link, and 1 + its longest string's length
 _NONE, _ROOT = np.uint32(0), np.uint32(1)
 """States are unsigned, so that no index is checked for counting from the end."""
@@ -40,25 +37,8 @@ class JoinedLempelZiv(LempelZiv):
         self._states = np.empty((2 * setup.n_channels * samples_in(settings.window_s) + 2, 4), np.uint32)
 
     def update(self, block: Block) -> Values:
-        second = block.band(self.settings.low_hz, self.settings.high_hz)
-        return {"lzc": _complexity(self._window, second, self._states)}
-
-
-@kernel
-def _complexity(window: Floats, second: Floats, states: NDArray[np.uint32]) -> float:
-    """Add a second to the window, and return `lzc` of the channels with no hole."""
-    shift_in(window, second)
-    bits, complete = split_at_median(window)
-    joined, length = np.empty(bits.size, np.bool_), 0
-    for channel in range(len(bits)):
-        if complete[channel]:
-            copy_into(bits[channel], joined[length:])
-            length += bits.shape[1]
-    if not length:
-        return np.nan
-    joined = joined[:length]
-    count = count_phrases(joined.reshape(1, -1))[0] if length <= _MAX_SHORT else count_long(joined, states)
-    return float(count * per_phrase(length))
+        joined = self._push(block)[0].ravel()
+        return {"lzc": count_long(joined, self._states) * per_phrase(len(joined))} if len(joined) else {}
 
 
 @kernel

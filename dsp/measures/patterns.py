@@ -12,7 +12,7 @@ from dsp.measure import TABLE_KEY, Details, Measure, Setup, UnavailableError, Va
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
 from dsp.signal.filters import hann
-from dsp.signal.fourier import Complexes, cut_segments, powers, rfft
+from dsp.signal.fourier import powers
 from dsp.signal.ring import blank_window, shift_in
 from dsp.signal.window import MIN_SHARE
 
@@ -91,12 +91,13 @@ class SpectralPatterns(Measure):
         frequencies = fft.rfftfreq(self._length, 1 / RATE_HZ)
         high_hz = min(settings.high_hz, setup.carried_hz)
         bins = np.flatnonzero((frequencies >= settings.low_hz) & (frequencies <= high_hz))
-        self._first_bin = int(bins[0])
+        self._bins = slice(bins[0], bins[-1] + 1)
         self._standards = _standard_patterns(frequencies[bins], settings.peak_sd_hz, settings.low_hz, high_hz)
         self._rhythms = rhythms_of_classes(settings)
 
         n_kept = (samples_in(settings.window_s) - self._length) // self._step + 1
         self._signal = blank_window(setup.n_channels, self._length + RATE_HZ)
+        self._segments = np.lib.stride_tricks.sliding_window_view(self._signal, self._length, axis=1)
         self._window = _empty_window(setup.n_channels, len(bins), n_kept)
         self._sequence: Ints = np.full((setup.n_channels, 0), _HOLE, np.int8)
         self._samples = self._oldest = self._spectra = 0
@@ -107,10 +108,12 @@ class SpectralPatterns(Measure):
         # The spectra that start before the window leave it, and those that end within the new second join.
         oldest = max(0, math.ceil((self._samples - settings.window_s * RATE_HZ) / self._step))
         end = max(0, (self._samples - self._length) // self._step + 1)
-        second, start = block.band(settings.low_hz, settings.high_hz), self._spectra * self._step - kept_from
-        spectra = rfft(_new_segments(self._signal, second, start, self._step, end - self._spectra, self._hann))
+        shift_in(self._signal, block.band(settings.low_hz, settings.high_hz))
+        starts = slice(self._spectra * self._step - kept_from, None, self._step)
+        segments = self._segments[:, starts][:, : end - self._spectra] * self._hann
+        spectra = powers(fft.rfft(segments)[..., self._bins]).reshape(-1, len(self._standards))
         self._sequence = _advance(
-            tuple(self._window), self._oldest, oldest, self._spectra, end, spectra, self._first_bin, self._standards,
+            tuple(self._window), self._oldest, oldest, self._spectra, end, spectra, self._standards,
             block.filled(settings.window_s), settings.least_r,
         )  # fmt: skip
         self._oldest, self._spectra = oldest, end
@@ -147,12 +150,6 @@ def _standard_patterns(frequencies: Floats, sd_hz: float, low_hz: float, high_hz
             pattern -= pattern.mean()
             patterns[:, index] = pattern / np.linalg.norm(pattern)
     return patterns
-
-
-@kernel
-def _new_segments(signal: Floats, second: Floats, start: int, step: int, count: int, taper: Floats) -> Floats:
-    shift_in(signal, second)
-    return cut_segments(signal, start, step, count, taper)
 
 
 @kernel
@@ -210,14 +207,14 @@ def _empty_window(n_channels: int, n_bins: int, n_slots: int) -> _Window:
 
 @kernel
 def _advance(
-    arrays: tuple[Any, ...], was_oldest: int, oldest: int, first_new: int, end: int, spectra: Complexes,
-    first_bin: int, standards: Floats, ready: Mask, min_r: float,
+    arrays: tuple[Any, ...], was_oldest: int, oldest: int, first_new: int, end: int, spectra: Floats,
+    standards: Floats, ready: Mask, min_r: float,
 ) -> Ints:  # fmt: skip
     """Move the window on to the spectra numbered from `oldest` up to `end`, and return their classes."""
     window = _Window(*arrays)  # numba takes a plain tuple faster than a named one
     _forget(window, was_oldest, oldest)
     if end > first_new:
-        _add(window, first_new, powers(spectra, first_bin, len(standards)), standards, min_r)
+        _add(window, first_new, spectra, standards, min_r)
     return _classify(window, oldest, end, ready, min_r)
 
 

@@ -13,7 +13,7 @@ from dsp.measure import TABLE_KEY, Details, Measure, Setup, UnavailableError, Va
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
 from dsp.signal.curves import line_fitter
-from dsp.signal.window import MIN_SHARE, SlidingSum, has_enough, slide
+from dsp.signal.window import MIN_SHARE, SlidingSum
 
 _ABOUT = "How steeply the rhythm-free spectrum falls over 2–20 Hz. Strong alpha biases it low."
 _MIN_BINS = 8
@@ -80,8 +80,11 @@ class PowerLawExponent(Measure):
         self._log_fractal: Floats = np.full((len(bins), setup.n_channels), np.nan, np.float32)
 
     def update(self, block: Block) -> Values:
-        ready = block.filled(self.settings.window_s)
-        signal = _admit(block.wide, block.good, self._good_run_s, self._good_seconds.state, ready)
+        self._good_seconds.push(block.wide[:, :1])
+        self._good_run_s = (self._good_run_s + 1) * block.good
+        ready = block.filled(self.settings.window_s) & self._good_seconds.has_enough()
+        signal = block.wide.copy()
+        signal[~block.good] = 0
         shortened = self._shortened.push(signal, self._good_run_s)
         lengthened = self._lengthened.push(signal, self._good_run_s)
         self._log_fractal = np.log10(_fractal(shortened, lengthened, ready, self._pairs))
@@ -101,21 +104,6 @@ class PowerLawExponent(Measure):
             "fractal": 10**log_fractal,
             "line": 10**intercept * self._frequencies**slope,
         }
-
-
-@kernel
-def _admit(second: Floats, good: Mask, good_run_s: Ints, good_seconds: Floats, ready: Mask) -> Floats:
-    """Count the good seconds, narrow `ready` to the channels with enough, and return the second with 0 for NaN."""
-    signal, firsts = np.empty(second.shape, np.float32), np.empty((len(second), 1), np.float32)
-    for channel in range(len(second)):
-        is_good, firsts[channel, 0] = good[channel], second[channel, 0]
-        good_run_s[channel] = (good_run_s[channel] + 1) * is_good
-        for i in range(second.shape[1]):
-            signal[channel, i] = second[channel, i] if is_good else np.float32(0)
-    slide(good_seconds, firsts)
-    for channel in range(len(second)):
-        ready[channel] &= has_enough(good_seconds, channel)
-    return signal
 
 
 @kernel
@@ -183,7 +171,10 @@ class SlidingWelch:
 
     def push(self, second: Floats, good_run_s: Ints) -> Floats:
         """Take channels × 250 finite samples, and for how many seconds each channel has been good. Return `sums`."""
-        _overlap_add(self._decimator.dot(second.T), self._rate_hz, self._signal)
+        flat, step = self._signal.reshape(-1), self._rate_hz * len(second)
+        flat[:-step] = flat[step:]
+        flat[-step:] = 0
+        self._signal[-len(self._decimator) :] += self._decimator.dot(second.T)
         _transform(
             self._signal, self._centres, self._halves, self._tapers, self._waves, self._first_bin,
             self._spans_s, good_run_s, self._first_slots, self._seconds, self._kept,
@@ -217,20 +208,6 @@ def _blend(length_s: float, n_slots: int, window_s: int) -> Floats:
     starts_s = np.minimum(np.arange(0, window_s - length_s + _ROUNDING_S, length_s / 2), n_slots - 1)
     nearness = np.maximum(0, 1 - np.abs(np.subtract.outer(starts_s, np.arange(n_slots))))
     return np.asarray(nearness.sum(axis=0), np.float32)
-
-
-@kernel
-def _overlap_add(new: Floats, step: int, signal: Floats) -> None:
-    """Move `signal` on by `step` samples, and add `new` to its end."""
-    for start in range(0, len(signal) - step, step):
-        source = signal[start + step : start + 2 * step].ravel()
-        target = signal[start : start + step].ravel()
-        for i in range(len(source)):
-            target[i] = source[i]
-    signal[-step:] = 0
-    source, target = new.ravel(), signal[-len(new) :].ravel()
-    for i in range(len(source)):
-        target[i] += source[i]
 
 
 @kernel

@@ -5,15 +5,17 @@ from functools import partial
 
 import numpy as np
 import scipy
+from scipy import fft
 
-from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel, kernel_part, product, samples_in
+from dsp.arrays import RATE_HZ, Floats, Mask, kernel, samples_in
 from dsp.columns import ALPHA_POWER, ALPHA_THETA_RATIO, EMG, SEF95
 from dsp.frames import DSA_FREQUENCIES_HZ, Column
 from dsp.labels import sides_of
 from dsp.measure import DSA_KEY, SIDES_KEY, TABLE_KEY, Details, Measure, Setup, Values
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
-from dsp.signal.fourier import Complexes, rfft
+from dsp.signal.curves import first_falls
+from dsp.signal.fourier import Complexes
 from dsp.signal.ring import blank_window, shift_in
 
 _DSA_STEP_HZ = float(DSA_FREQUENCIES_HZ[1] - DSA_FREQUENCIES_HZ[0])
@@ -104,9 +106,10 @@ class Spectrum(Measure):
         shift_in(signal, block.wide)
         for first in range(0, len(signal), _BATCH):
             count = _taper(signal, first, self._tapers, self._tapered)
-            _sum_powers(rfft(self._tapered[:count]), density, first)
-        table = _columns(density, self._edge_bins, self.settings.edge_pct / 100, self._step_hz, self._band_widths)
-        values = {TABLE_KEY: table, DSA_KEY: self._dsa_row(density)}
+            _sum_powers(fft.rfft(self._tapered[:count]), density, first)
+        delta, theta, alpha, beta, emg, ratio_alpha, ratio_theta = (density @ self._band_widths).T
+        columns = self._edges_hz(), delta, theta, alpha, beta, 10 * np.log10(emg), ratio_alpha / ratio_theta
+        values = {TABLE_KEY: np.array(columns, np.float64), DSA_KEY: self._dsa_row(density)}
         if self._sides:
             # Mirror images only, where any pair is good: a lost channel must not pass for an asymmetry.
             pairs = self._pairs[(density[:, 1] > 0)[self._pairs].all(axis=1)]
@@ -121,7 +124,16 @@ class Spectrum(Measure):
         return {"frequencies_hz": self._frequencies[shown], "density": density} if np.isfinite(density).any() else {}
 
     def _dsa_row(self, density: Floats) -> Floats:
-        return _mean_db(density, self._dsa_bins, self._dsa_offset_db)
+        return np.asarray(10 * np.log10(_mean_density(density)[self._dsa_bins]) + self._dsa_offset_db)
+
+    def _edges_hz(self) -> Floats:
+        """Return where each channel's running power reaches its share. A bin's power is spread around it."""
+        if not len(bins := self._edge_bins):
+            return np.full(len(self._density), np.nan)
+        above = np.zeros((len(self._density), len(bins) + 1), np.float32)
+        above[:, -2::-1] = self._density[:, bins[0] : bins[-1] + 1][:, ::-1].cumsum(axis=1)
+        edges = bins.item(0) - 0.5 + first_falls(above, (1 - self.settings.edge_pct / 100) * above[:, 0])
+        return np.asarray(edges * self._step_hz)
 
     def _within(self, band: str) -> Mask:
         low_hz, high_hz = self.settings.band_hz(band)
@@ -161,55 +173,7 @@ def _sum_powers(spectra: Complexes, density: Floats, first: int) -> None:
                 power[i] += part[i].real * part[i].real + part[i].imag * part[i].imag
 
 
-@kernel
-def _columns(density: Floats, edge_bins: Ints, edge_share: float, step_hz: float, band_widths: Floats) -> Floats:
-    """Return the measure's columns, in their order, × channels."""
-    edges, powers = _edges(density, edge_bins, edge_share), product(density, band_widths)
-    table = np.empty((7, len(edges)))
-    for channel in range(len(edges)):
-        emg, ratio_alpha, ratio_theta = powers[channel, 4], powers[channel, 5], powers[channel, 6]
-        table[0, channel] = edges[channel] * step_hz
-        for band in range(4):
-            table[1 + band, channel] = powers[channel, band]
-        table[5, channel], table[6, channel] = 10 * np.log10(emg), ratio_alpha / ratio_theta
-    return table
-
-
-@kernel
-def _mean_db(density: Floats, bins: Ints, offset_db: Floats) -> Floats:
-    mean, row = _mean_density(density), np.empty(len(bins), np.float32)
-    for i in range(len(bins)):
-        row[i] = np.float32(10) * np.log10(mean[bins[i]]) + offset_db[i]
-    return row
-
-
-@kernel_part
-def _edges(density: Floats, bins: Ints, share: float) -> Floats:
-    """Return the bin at which each channel's running power reaches this share. A bin's power is spread around it."""
-    edges = np.full(len(density), np.nan)
-    if len(bins) == 0:
-        return edges
-    for channel in range(len(density)):
-        power = density[channel, bins[0] : bins[-1] + 1]
-        above = (1 - share) * power.sum()
-        for i in range(len(power) - 1, -1, -1):
-            if power[i] > above:
-                edges[channel] = bins[i] + 0.5 - above / power[i]
-                break
-            above -= power[i]
-    return edges
-
-
-@kernel
 def _mean_density(density: Floats) -> Floats:
     """Return the mean over the channels that have power; NaN if none has."""
-    total, count = np.zeros(density.shape[1], np.float32), 0
-    for channel in range(len(density)):
-        power = density[channel]
-        if power[1] > 0:
-            count += 1
-            for i in range(len(total)):
-                total[i] += power[i]
-    for i in range(len(total)):
-        total[i] /= np.float32(count)
-    return total
+    rows = density[density[:, 1] > 0]
+    return np.asarray(rows.sum(axis=0) / (len(rows) or np.nan))

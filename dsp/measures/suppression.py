@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.arrays import RATE_HZ, Floats, Ints, Mask, kernel, kernel_part
+from dsp.arrays import RATE_HZ, Ints, Mask
 from dsp.columns import SUPPRESSION
 from dsp.frames import Artefact, Column
 from dsp.measure import TABLE_KEY, Details, Measure, Setup, UnavailableError, Values
@@ -46,77 +46,47 @@ class Suppression(Measure):
         if settings.low_hz >= setup.carried_hz:
             raise UnavailableError(f"its band starts above the {setup.carried_hz:.3g} Hz that this rate carries")
         self._suppressed = np.full((setup.n_channels, settings.window_s), np.nan, np.float32)
-        self._runs = np.zeros(setup.n_channels, np.int64)
+        self._runs: Ints = np.zeros(setup.n_channels, np.int64)
         self._had_no_contact: Mask = np.zeros(setup.n_channels, bool)
         self._seconds = 0
 
     def update(self, block: Block) -> Values:
-        settings = self.settings
+        settings, suppressed = self.settings, self._suppressed
         slot = self._seconds % settings.window_s
-        usable = _follow_contact(block.artefacts, block.good, self._had_no_contact, self._suppressed, slot)
         self._seconds += 1
-        signal, min_run = block.band(settings.low_hz, settings.high_hz), int(settings.shortest_s * RATE_HZ)
-        shares_pct = _count(signal, usable, settings.threshold_uv, min_run, self._runs, self._suppressed, slot)
-        return {TABLE_KEY: shares_pct if self._seconds >= settings.window_s else np.full_like(shares_pct, np.nan)}
+        # Contact is lost and regained within a second, so both neighbours hold false quiet.
+        no_contact = block.artefacts & _NO_CONTACT != 0
+        suppressed[no_contact, slot - 1] = np.nan
+        sizes = np.abs(block.band(settings.low_hz, settings.high_hz))
+        # Two electrodes that are shorted together leave nothing after the reference.
+        usable = block.good & ~(no_contact | self._had_no_contact) & (sizes > FLAT_UV / 2).any(axis=1)
+        self._had_no_contact = no_contact
+        self._count((sizes <= settings.threshold_uv) & usable[:, None], slot)
+        suppressed[~usable, slot] = np.nan
+        if self._seconds < settings.window_s:
+            return {TABLE_KEY: np.full((1, len(usable)), np.nan)}
+        seconds, total = (suppressed >= 0).sum(axis=1), np.fmax(suppressed, 0).sum(axis=1, dtype=np.float64)
+        ready = usable & (seconds >= MIN_SHARE * settings.window_s)
+        return {TABLE_KEY: np.where(ready, 100 * total / (seconds * RATE_HZ), np.nan)[None]}
+
+    def _count(self, quiet: Mask, slot: int) -> None:
+        """Put each channel's count of suppressed samples into the slot, and follow the run with which it ends."""
+        min_run, open_runs = int(self.settings.shortest_s * RATE_HZ), self._runs
+        padded = np.zeros((len(quiet), RATE_HZ + 2), bool)
+        padded[:, 1:-1] = quiet
+        flat = padded.ravel()
+        (edges,) = (flat[1:] != flat[:-1]).nonzero()
+        (channels, starts), lengths = np.divmod(edges[::2], RATE_HZ + 2), edges[1::2] - edges[::2]
+        earlier = open_runs[channels] * (starts == 0)
+        is_long, goes_on = earlier + lengths > min_run, starts + lengths == RATE_HZ
+        self._suppressed[:, slot] = np.bincount(channels, lengths * is_long, len(quiet))
+        self._runs = np.zeros_like(open_runs)
+        self._runs[channels[goes_on]] = (earlier + lengths)[goes_on]
+        # A run that has just grown long enough counts for each second that it passed through.
+        (grown,) = (is_long & (earlier <= min_run)).nonzero()
+        for back, counted in enumerate(range(0, earlier[grown].max(initial=0), RATE_HZ), 1):
+            np.add.at(self._suppressed[:, slot - back], channels[grown], np.clip(earlier[grown] - counted, 0, RATE_HZ))
 
     def details(self) -> Details:
         """Return `shares`: channels × seconds, oldest first, the share of each second that was suppressed."""
         return {"shares": np.roll(self._suppressed, -self._seconds, axis=1) / RATE_HZ}
-
-
-@kernel
-def _follow_contact(artefacts: Ints, good: Mask, had_no_contact: Mask, suppressed: Floats, slot: int) -> Mask:
-    """Return the usable channels. Contact is lost and regained within a second, so both neighbours hold false quiet."""
-    usable = np.empty(len(good), np.bool_)
-    for channel in range(len(good)):
-        no_contact = artefacts[channel] & _NO_CONTACT != 0
-        if no_contact:
-            suppressed[channel, slot - 1] = np.nan
-        usable[channel] = good[channel] and not (no_contact or had_no_contact[channel])
-        had_no_contact[channel] = no_contact
-    return usable
-
-
-@kernel
-def _count(
-    signal: Floats, usable: Mask, threshold_uv: float, min_run: int, runs: Ints, suppressed: Floats, slot: int
-) -> Floats:
-    """Put this second's count of suppressed samples into its slot, and return 1 × channels: the window's share in %."""
-    shares_pct = np.full((1, len(signal)), np.nan)
-    for channel in range(len(signal)):
-        samples, counts, run = signal[channel], suppressed[channel], runs[channel]
-        if not usable[channel] or _is_flat(samples):
-            counts[slot], runs[channel] = np.nan, 0
-            continue
-        counts[slot] = 0
-        for i in range(len(samples)):
-            run = (run + 1) * (abs(samples[i]) <= threshold_uv)
-            if run > min_run + 1:
-                counts[slot] += 1
-            elif run > min_run:
-                _count_from_start(counts, slot, i + 1, run)
-        runs[channel] = run
-        seconds, total = 0, 0.0
-        for count in counts:
-            if count >= 0:
-                seconds, total = seconds + 1, total + count
-        if seconds >= MIN_SHARE * len(counts):
-            shares_pct[0, channel] = 100 * total / (seconds * RATE_HZ)
-    return shares_pct
-
-
-@kernel_part
-def _count_from_start(counts: Floats, slot: int, in_slot: int, run: int) -> None:
-    """Credit a run that has just grown long enough to each second that it passed through."""
-    while run > 0:
-        counts[slot] += min(run, in_slot)
-        run, in_slot, slot = run - in_slot, RATE_HZ, slot - 1
-
-
-@kernel_part
-def _is_flat(samples: Floats) -> bool:
-    """Return True if nothing is left after the reference, as with two electrodes that are shorted together."""
-    outside = 0
-    for i in range(len(samples)):
-        outside += abs(samples[i]) > FLAT_UV / 2
-    return outside == 0

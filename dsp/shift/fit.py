@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from dsp.arrays import Floats, kernel
+from dsp.arrays import Floats
 from dsp.shift.sigmoid import LN10, sigmoid
 
 _LOW_PLATEAU, _HIGH_PLATEAU = 1.05, 0.95
@@ -22,13 +22,11 @@ _EXTRA_PARAMETERS = 3
 """What the curve has more than a constant."""
 _Z95 = 1.96
 _MAX_EXPONENT = 20
-"""Beyond ± this, the logistic function is 0 or 1, and an interval's factor is as good as infinite."""
+"""Beyond this, an interval's factor is as good as infinite."""
 _TOLERANCE, _MAX_EVALUATIONS = 1e-5, 60
 """The solver stops once the loss falls by less than this share, which is far inside the intervals."""
 _STEP_TOLERANCE = 1e-8
 """It also stops at a step or a gradient this small."""
-_DEPENDENT = 1e-14
-"""A row with less than this share of its square left over is a blend of the earlier ones, but for rounding."""
 _START_WITHIN = 0.99
 """Of the way from the middle to a bound. On the bound itself a parameter has no gradient."""
 _START_DECADES, _START_MARGIN_S = 3, 10
@@ -119,23 +117,21 @@ def _values_per_sample(errors: Floats) -> float:
     return max(total, _VALUES_PER_SAMPLE)
 
 
-@kernel
 def _support(hz: Floats, mean_error_hz: float) -> float:
     gain = (np.abs(hz - np.median(hz)).mean() + _ERROR_FLOOR_HZ) / (mean_error_hz + _ERROR_FLOOR_HZ)
     samples = len(hz) / _VALUES_PER_SAMPLE
     return 2 * samples * math.log(gain) - _EXTRA_PARAMETERS * math.log(samples)
 
 
-@kernel
 def max_support(hz: Floats) -> float:
     """Return the support of the best rising curve of any shape. No sigmoid has more, so this spares most fits.
 
     That curve is the isotonic regression on absolute errors. Its error adds up over a max-heap of its breakpoints.
     """
     negated, error_hz = [np.inf], 0.0
-    for value in hz:
-        error_hz += -heapq.heappushpop(negated, -value) - value
-        heapq.heappush(negated, -value)
+    for value in (-hz).tolist():
+        error_hz += value - heapq.heappushpop(negated, value)
+        heapq.heappush(negated, value)
     return _support(hz, error_hz / len(hz))
 
 
@@ -151,7 +147,7 @@ def fit_sigmoid(time_s: Floats, hz: Floats, scale_hz: float, low: Parameters, hi
 
     def at(angles: Floats) -> Floats:
         if (key := angles.tobytes()) not in linearised:  # the solver asks for residuals and Jacobian in turn
-            linearised[key] = _condense(_linearise(time_s, hz, scale_hz, angles, middle, reach))
+            linearised[key] = _linearise(time_s, hz, scale_hz, angles, middle, reach)
         return linearised[key]
 
     angles, *_ = scipy.optimize.leastsq(
@@ -179,48 +175,16 @@ def _first_guess(time_s: Floats, hz: Floats) -> Parameters:
     return Parameters(before[split], after[split], t0_s, math.log(slope_per_s))
 
 
-@kernel
 def _linearise(time_s: Floats, hz: Floats, scale_hz: float, angles: Floats, middle: Floats, reach: Floats) -> Floats:
     """Return as rows the Jacobian by each angle, and last the residuals, whose squares add up to the soft-L1 loss."""
-    f1, f2 = middle[0] + reach[0] * math.sin(angles[0]), middle[1] + reach[1] * math.sin(angles[1])
-    t0, rate = middle[2] + reach[2] * math.sin(angles[2]), LN10 * math.exp(middle[3] + reach[3] * math.sin(angles[3]))
-    rows = np.empty((len(angles) + 1, len(hz)))
-    residuals, shares, gains = rows[-1], np.empty(len(hz)), np.empty(len(hz))
-    for i in range(len(hz)):  # on its own, as `exp` keeps a loop out of SIMD
-        exponent = rate * (time_s[i] - t0)
-        shares[i] = 1 / (1 + math.exp(-exponent)) if abs(exponent) < _MAX_EXPONENT else 1.0 * (exponent > 0)
-    for i in range(len(hz)):
-        error = f1 + (f2 - f1) * shares[i] - hz[i]
-        root = math.sqrt(1 + (error / scale_hz) ** 2)
-        shrink = math.sqrt(2 / (1 + root))
-        residuals[i], gains[i] = shrink * error, 1 / (root * shrink)
-    for column in range(len(angles)):
-        per_angle, slopes = reach[column] * math.cos(angles[column]), rows[column]
-        for i in range(len(hz)):
-            share = shares[i]
-            steepness = (f2 - f1) * share * (1 - share) * rate
-            by_timing = -steepness if column == 2 else steepness * (time_s[i] - t0)
-            slopes[i] = (1 - share if column == 0 else share if column == 1 else by_timing) * per_angle * gains[i]
+    f1, f2, t0, log_slope = (middle + reach * np.sin(angles)).tolist()
+    rate = LN10 * math.exp(log_slope)
+    exponents = rate * (time_s - t0)
+    shares = scipy.special.expit(exponents)
+    errors = f1 + (f2 - f1) * shares - hz
+    roots = np.sqrt(1 + (errors / scale_hz) ** 2)
+    shrinks, rests = np.sqrt(2 / (1 + roots)), 1 - shares
+    steepness = (f2 - f1) * shares * rests
+    rows = np.array([rests, shares, -rate * steepness, exponents * steepness, shrinks * errors])
+    rows[:-1] *= (reach * np.cos(angles))[:, None] / (roots * shrinks)
     return rows
-
-
-@kernel
-def _condense(rows: Floats) -> Floats:
-    """Return short rows with the same products with each other: their Cholesky factor.
-
-    Those products are all that the solver's steps depend on, so it takes the same ones with far less work.
-    """
-    short = np.zeros((len(rows), len(rows)))
-    for row in range(len(rows)):
-        for other in range(row + 1):
-            own, theirs, whole = rows[row], rows[other], 0.0
-            for i in range(len(own)):
-                whole += own[i] * theirs[i]
-            rest = whole
-            for i in range(other):
-                rest -= short[row, i] * short[other, i]
-            if other == row:
-                short[row, row] = math.sqrt(rest) if rest > _DEPENDENT * whole else 0.0
-            elif short[other, other]:
-                short[row, other] = rest / short[other, other]
-    return short

@@ -65,11 +65,7 @@ def _mean_interferogram(signal: Floats, settings: FrieSettings) -> Floats | None
     band = Cascade(band_pass(settings.low_hz, settings.high_hz), len(signal))
     interferometer = Interferometer(len(signal), settings.pulse_reach_s)
     seconds = (signal[:, start : start + RATE_HZ] for start in range(0, signal.shape[1] - RATE_HZ + 1, RATE_HZ))
-    rows = []
-    for second in seconds:
-        filtered = band.apply(second, np.isfinite(second.sum(axis=1)))
-        filtered.setflags(write=False)  # as a block's band is, or a kernel would be compiled anew in mid-case
-        rows.append(interferometer.push(filtered))
+    rows = [interferometer.push(band.apply(second, np.isfinite(second.sum(axis=1)))) for second in seconds]
     if not rows:
         return None
     totals = np.nansum(rows, axis=0)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from dsp.arrays import Floats, kernel, sort_columns
+from dsp.arrays import Floats
 from dsp.columns import GOOD_CHANNELS
 from dsp.frames import EventKind
 from dsp.measures.frie import FrieSettings
@@ -161,18 +161,11 @@ class ShiftFinder:
         return bool(reached_hz >= max(settings.least_ratio * fit.f1_hz, fit.f1_hz + min_rise_hz))
 
 
-@kernel
 def _level_range(hz: Floats) -> tuple[float, float]:
     """Return the lowest and the highest level, of the runs of values that end with the newest."""
-    runs = np.empty((_LEVEL_VALUES, len(hz) // _LEVEL_VALUES))
-    for i, value in enumerate(hz[len(hz) % _LEVEL_VALUES :]):
-        runs[i % _LEVEL_VALUES, i // _LEVEL_VALUES] = value
-    sort_columns(runs)
-    lowest, highest = np.inf, -np.inf
-    for run in range(runs.shape[1]):
-        level = (runs[_LEVEL_VALUES // 2 - 1, run] + runs[_LEVEL_VALUES // 2, run]) / 2
-        lowest, highest = min(lowest, level), max(highest, level)
-    return lowest, highest
+    runs = np.sort(hz[len(hz) % _LEVEL_VALUES :].reshape(-1, _LEVEL_VALUES))
+    levels = (runs[:, _LEVEL_VALUES // 2 - 1] + runs[:, _LEVEL_VALUES // 2]) / 2
+    return float(levels.min()), float(levels.max())
 
 
 def _medians(rows: Floats, *names: str) -> dict[str, float]:

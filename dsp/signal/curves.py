@@ -2,27 +2,29 @@
 
 import numpy as np
 
-from dsp.arrays import Floats, kernel, kernel_part
+from dsp.arrays import Floats
 
 
-@kernel
-def first_fall(curve: Floats, start: int, step: int, level: float) -> float:
-    """Return how many samples from `start`, going by `step`, the curve first falls to `level`; NaN if never."""
-    if not curve[start] > level:
+def first_fall(curve: Floats, level: float) -> float:
+    """Return after how many samples the curve first falls to `level`; NaN if it starts there, or never does."""
+    index = int((curve <= level).argmax())
+    if not index:
         return np.nan
-    index = start + step
-    while 0 <= index < len(curve):
-        if curve[index] <= level:
-            return float(abs(index - start) - (level - curve[index]) / (curve[index - step] - curve[index]))
-        index += step
-    return np.nan
+    before, after = curve.item(index - 1), curve.item(index)
+    return float(index - (level - after) / (before - after))
 
 
-@kernel_part
+def first_falls(curves: Floats, levels: Floats) -> Floats:
+    """Return `first_fall` of each row, to its own level."""
+    rows, index = np.arange(len(curves)), (curves <= levels[:, None]).argmax(axis=1)
+    before, after = curves[rows, index - 1], curves[rows, index]
+    return np.where(index, index - (levels - after) / (before - after), np.nan)
+
+
 def width_at_half(curve: Floats, peak: int) -> float:
     """Return the full width, in samples, at half the height of `peak`; NaN unless it falls to half on both sides."""
-    half = curve[peak] / 2
-    return first_fall(curve, peak, -1, half) + first_fall(curve, peak, 1, half)
+    half = curve.item(peak) / 2
+    return first_fall(curve[peak::-1], half) + first_fall(curve[peak:], half)
 
 
 def line_fitter(x: Floats) -> Floats:

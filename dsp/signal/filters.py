@@ -108,6 +108,7 @@ class FilterBank:
         filtered = cascade.apply(self._signal, self._good)
         if self.average_reference and (n_good := np.count_nonzero(self._good)):
             # After the filter, not before: a channel that drops out then takes no step of offset with it.
-            filtered -= np.full(n_good, 1 / n_good, np.float32) @ filtered[self._good]
+            good = filtered if n_good == len(filtered) else filtered[self._good]
+            filtered -= np.full(n_good, 1 / n_good, np.float32) @ good
         filtered.setflags(write=False)
         return filtered

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
-from dsp.arrays import Floats, copy_into, kernel
+from dsp.arrays import Floats
 
 
 class RingBuffer:
@@ -50,13 +50,8 @@ def blank_window(n_channels: int, length: int) -> Floats:
     return np.full((n_channels, length), np.nan, np.float32)
 
 
-@kernel
 def shift_in(window: Floats, second: Floats) -> None:
     """Move a window on by a second. Unlike a ring it stays contiguous, as SIMD needs, which pays if it is short."""
-    step = second.shape[1]
-    n_kept = window.shape[1] - step
-    for channel in range(len(window)):
-        row = window[channel]
-        for start in range(0, n_kept, step):  # in pieces that do not overlap
-            copy_into(row[start + step : start + 2 * step], row[start:])
-        copy_into(second[channel], row[n_kept:])
+    step, flat = second.shape[1], window.reshape(-1)
+    flat[:-step] = flat[step:]  # in one move: what spills into the row before is overwritten next
+    window[:, -step:] = second

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from dsp.arrays import Floats, kernel, kernel_part
+from dsp.arrays import Floats, Mask
 
 MIN_SHARE = 0.5
 """A window gives a value while at least this share of its seconds is usable."""
-_SLOT, _SINCE_WRAP, _TOTALS = -3, -2, -1
-"""The layers of a window's state that follow its rows. The next slot is the first number of its layer."""
 
 
 class SlidingSum:
@@ -17,60 +15,31 @@ class SlidingSum:
     """
 
     def __init__(self, n_channels: int, length: int, width: int) -> None:
-        self.state: Floats = np.zeros((length + 1 - _SLOT, n_channels, width + 1), np.float32)
-        """All that it holds, in one array, which a kernel passes to `slide` and `has_enough`."""
-        self.sums: Floats = self.state[_TOTALS, :, :-1]
-        self.counts: Floats = self.state[_TOTALS, :, -1]
+        self._rows = np.zeros((length + 1, n_channels, width + 1), np.float32)
+        """Up to the slot, this round's rows; beyond it, the last round's sums from each row to its end."""
+        self._this_round, self._totals = np.zeros((2, n_channels, width + 1), np.float32)
+        self._length, self._slot = length, 0
+        self.sums: Floats = self._totals[:, :-1]
+        self.counts: Floats = self._totals[:, -1]
 
-    def push(self, rows: Floats) -> None:
+    def push(self, new: Floats) -> None:
         """Add channels × width."""
-        slide(self.state, np.ascontiguousarray(rows, np.float32))
+        rows, slot = self._rows, self._slot
+        if slot == 0:
+            self._this_round[:] = 0
+            for index in range(self._length - 2, 0, -1):
+                rows[index] += rows[index + 1]
+        row = rows[slot]
+        row[:, :-1], row[:, -1] = new, 1
+        row[~np.isfinite(new[:, 0])] = 0
+        self._this_round += row
+        np.add(self._this_round, rows[slot + 1], out=self._totals)
+        self._slot = (slot + 1) % self._length
 
+    def has_enough(self) -> Mask:
+        """Return the channels that have at least `MIN_SHARE` of their rows."""
+        return self.counts >= MIN_SHARE * self._length
 
-@kernel_part
-def totals_of(state: Floats) -> Floats:
-    """Return channels × the sums, with their count as a last column."""
-    totals: Floats = state[_TOTALS]
-    return totals
-
-
-@kernel_part
-def has_enough(state: Floats, channel: int) -> bool:
-    """Return True if the channel has at least `MIN_SHARE` of its rows."""
-    return bool(state[_TOTALS, channel, -1] >= MIN_SHARE * (len(state) + _SLOT - 1))
-
-
-@kernel_part
-def mean_of(state: Floats, channel: int, column: int) -> float:
-    """Return the mean of one column; NaN for a channel with too many holes."""
-    count = state[_TOTALS, channel, -1] if has_enough(state, channel) else np.float32(np.nan)
-    return state[_TOTALS, channel, column] / count  # type: ignore[no-any-return]
-
-
-@kernel
-def slide(state: Floats, new: Floats) -> None:
-    """Add channels × width to a `SlidingSum`'s state.
-
-    Up to the slot, its rows are this round's; beyond it, the last round's sums from each row to its end.
-    """
-    rows, since_wrap, totals, slot = state[:_SLOT], state[_SINCE_WRAP], state[_TOTALS], int(state[_SLOT, 0, 0])
-    state[_SLOT, 0, 0] = (slot + 1) % (len(rows) - 1)
-    n_channels, width = new.shape
-    if slot == 0:
-        since_wrap[:] = 0
-        for index in range(len(rows) - 3, 0, -1):
-            earlier, later = rows[index].ravel(), rows[index + 1].ravel()
-            for i in range(len(earlier)):
-                earlier[i] += later[i]
-    for channel in range(n_channels):
-        row, source = rows[slot, channel], new[channel]
-        if np.isfinite(source[0]):
-            for i in range(width):
-                row[i] = source[i]
-            row[width] = 1
-        else:
-            row[:] = 0
-        recent, older, total = since_wrap[channel], rows[slot + 1, channel], totals[channel]
-        for i in range(width + 1):
-            recent[i] += row[i]
-            total[i] = recent[i] + older[i]
+    def means(self, wanted: Mask) -> Floats:
+        """Return channels × width; NaN for a channel that is not wanted, or has too many holes."""
+        return self.sums / np.where(wanted & self.has_enough(), self.counts, np.nan)[:, None]

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from dsp.arrays import kernel, sort_columns
-from dsp.shift.fit import _condense
 from dsp.shift.tracker import _level_range
 from dsp.signal.filters import hann
 from dsp.signal.mains import MainsDetector
@@ -41,15 +40,6 @@ def test_the_levels_are_medians_of_ten(count):
     hz = noise(count)
     levels = np.median(hz[count % 10 :].reshape(-1, 10), axis=1)
     assert _level_range(hz) == pytest.approx((levels.min(), levels.max()))
-
-
-@pytest.mark.parametrize("blend", [None, (0, 0), (2, -1)])
-def test_condensed_rows_keep_their_products(blend):
-    rows = noise(5, 200)
-    if blend:
-        rows[2] = blend @ rows[:2]
-    short = _condense(rows)
-    np.testing.assert_allclose(short @ short.T, rows @ rows.T, atol=1e-9)
 
 
 @kernel

@@ -10,7 +10,7 @@ from scipy.signal import sosfilt
 from dsp.signal.filters import Cascade, band_pass, wide_sections
 from dsp.signal.resample import Resampler, carried_hz, delay_s
 from dsp.signal.ring import RingBuffer
-from dsp.signal.window import SlidingSum, has_enough
+from dsp.signal.window import SlidingSum
 from tests.support.pipeline import frames_of, make_pipeline
 from tests.support.signals import power_law, sine
 
@@ -41,7 +41,7 @@ def test_a_sliding_sum_is_the_sum_of_the_last_rows(length, values):
         last = rows[:count][-length:]
         last = last[np.isfinite(last[:, 0])]
         np.testing.assert_array_equal(window.sums[0], last.sum(axis=0))
-        assert has_enough(window.state, 0) == (len(last) >= length / 2)
+        assert window.has_enough()[0] == (len(last) >= length / 2)
 
 
 def test_a_huge_row_leaves_no_trace_in_a_sliding_sum():
