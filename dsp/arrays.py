@@ -62,6 +62,14 @@ def kernel_part(function: _Function) -> _Function:
     return function
 
 
+def work_by_rows() -> None:
+    """Keep NumPy from copying rows together into a buffer, which doubles the time of a broadcast along them.
+
+    It lasts until the enclosing `np.errstate` ends.
+    """
+    np.setbufsize(256)
+
+
 def samples_in(seconds: float) -> int:
     return round(seconds * RATE_HZ)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import field_validator
 
-from dsp.arrays import Floats, Mask
+from dsp.arrays import Floats, Mask, work_by_rows
 from dsp.columns import GOOD_CHANNELS, QUALITY
 from dsp.emergence.measure import EVIDENCE_KEY
 from dsp.emergence.model import Evidence
@@ -98,7 +98,7 @@ class Pipeline:
             raise InputError("The average reference of one channel is zero. Use --reference none, or more channels.")
         setup = Setup(tuple(channels), carried_hz(rate_hz), settings.per_channel, self.average_reference)
 
-        self._to_microvolts = declared.to_microvolts if declared else None
+        self._to_microvolts = declared.to_microvolts if declared and (declared.to_microvolts != 1).any() else None
         self._resampler = Resampler(rate_hz, len(declared.to_microvolts) if declared else n_channels, start_s)
         self._channel_screen = ChannelScreen(declared) if declared else None
         self._mains = MainsDetector()
@@ -209,6 +209,7 @@ class Pipeline:
     @np.errstate(all="ignore")  # NaN is how a blank travels
     def _measure(self, block: Block, runners: Sequence[Runner]) -> dict[str, Any]:
         """Filter the second, run the measures, and return all that they gave."""
+        work_by_rows()
         self._bank.advance(block.second.signal, block.good, self.mains_hz)
         results: dict[str, Any] = {}
         for runner in runners:

@@ -111,7 +111,7 @@ class SpectralPatterns(Measure):
         shift_in(self._signal, block.band(settings.low_hz, settings.high_hz))
         starts = slice(self._spectra * self._step - kept_from, None, self._step)
         segments = self._segments[:, starts][:, : end - self._spectra] * self._hann
-        spectra = powers(fft.rfft(segments)[..., self._bins]).reshape(-1, len(self._standards))
+        spectra = powers(fft.rfft(segments)[..., self._bins]).reshape(-1, len(self._standards)).copy()
         self._sequence = _advance(
             tuple(self._window), self._oldest, oldest, self._spectra, end, spectra, self._standards,
             block.filled(settings.window_s), settings.least_r,

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Floats, Ints, Mask
+from dsp.arrays import Floats, Ints, Mask, work_by_rows
 from dsp.frames import Artefact
 from dsp.quality import rails
 from dsp.quality.dropouts import Dropouts
@@ -82,6 +82,7 @@ class Judge:
     @np.errstate(all="ignore")  # NaN is how a blank travels
     def flags(self, second: Second, mains_hz: int) -> Ints:
         """Return each channel's flags for the next second, and update `sizes`."""
+        work_by_rows()
         usual, flags = self._usual, np.zeros(len(second.signal), np.int32)
         span = np.subtract(second.highest, second.lowest, out=self.sizes.span)
         missing, implausible = np.isnan(span + second.signal[:, 0]), span > self._limits.largest_uv

@@ -12,7 +12,7 @@ WIDE_HIGH_PASS_HZ = 0.5
 _ORDER = 4
 _NOTCH_Q = 30
 """About 2 Hz wide: enough for the mains frequency's wander."""
-_PIECE = 50
+_PIECE = 25
 """Samples filtered by one matrix product: fewer take more calls, and more take more arithmetic."""
 
 
@@ -45,25 +45,24 @@ class Cascade:
     def __init__(self, sections: Floats, n_channels: int) -> None:
         self.retune(sections)
         self._work = np.zeros((n_channels, len(self._step)))
-        """For each channel a piece of signal, then the state."""
-        self._level = np.full((n_channels, 1), np.nan)
+        """For each channel a piece of signal, then the state, then its starting level."""
+        self._work[:, -1] = np.nan
 
     def retune(self, sections: Floats) -> None:
         """Replace the coefficients with as many others, and keep the state."""
-        units = np.eye(_PIECE + 2 * len(sections))
-        before = units[:, _PIECE:].reshape(len(units), -1, 2).swapaxes(0, 1)
-        outputs, after = scipy.signal.sosfilt(sections, units[:, :_PIECE], zi=before)
-        self._step = np.hstack([outputs, *after])
+        units = np.eye(_PIECE + 2 * len(sections) + 1)
+        level, before = units[:, -1:], units[:, _PIECE:-1].reshape(len(units), -1, 2).swapaxes(0, 1)
+        outputs, after = scipy.signal.sosfilt(sections, units[:, :_PIECE] - level, zi=before)
+        self._step = np.hstack([outputs, *after, level])
 
     def apply(self, second: Floats, usable: Mask) -> Floats:
         """Return the filtered channels × 250, less each channel's starting level; NaN where not `usable`."""
-        work, level = self._work, self._level
-        level[~usable] = np.nan
-        if np.count_nonzero(starting := usable & np.isnan(level[:, 0])):
-            level[starting], work[starting] = second[starting].mean(axis=1, keepdims=True, dtype=np.float64), 0
-        centred, filtered = second - level, np.empty(second.shape, np.float32)
+        work, filtered = self._work, np.empty(second.shape, np.float32)
+        work[~usable, -1] = np.nan
+        if np.count_nonzero(starting := usable & np.isnan(work[:, -1])):
+            work[starting], work[starting, -1] = 0, second[starting].mean(axis=1, dtype=np.float64)
         for start in range(0, RATE_HZ, _PIECE):
-            work[:, :_PIECE] = centred[:, start : start + _PIECE]
+            work[:, :_PIECE] = second[:, start : start + _PIECE]
             work = work.dot(self._step)
             filtered[:, start : start + _PIECE] = work[:, :_PIECE]
         self._work = work

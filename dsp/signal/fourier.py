@@ -12,5 +12,4 @@ Complexes = NDArray[np.complexfloating[Any, Any]]
 
 def powers(spectra: Complexes) -> Floats:
     """Return the squared moduli."""
-    moduli: Floats = np.abs(spectra)
-    return np.square(moduli, out=moduli)
+    return (spectra * spectra.conj()).real

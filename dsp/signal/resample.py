@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
-from dsp.arrays import RATE_HZ, Floats, Ints, Mask
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask, work_by_rows
 from dsp.signal.bridge import MAX_LOST_SHARE, bridge_sizes, fill, run_lengths
 
 FLAT_UV = 0.1
@@ -106,7 +106,10 @@ class Resampler:
             target = self._stage(samples.shape[1])
             part, samples = samples[:, : target.shape[1]], samples[:, target.shape[1] :]
             with np.errstate(over="ignore", invalid="ignore"):
-                np.multiply(part, 1.0 if gain is None else gain[:, None], out=target, dtype=np.float64)
+                if gain is None:
+                    target[:] = part
+                else:
+                    np.multiply(part, gain[:, None], out=target, dtype=np.float64)
             if self._filled == self._length:
                 yield self._cut()
 
@@ -169,6 +172,7 @@ class Resampler:
     @np.errstate(all="ignore")  # a missing channel may hold anything
     def _resample(self) -> Floats:
         """Return the staged second at 250 Hz."""
+        work_by_rows()
         if self._rate_hz % 1:
             self._pieces = self._weigh_pieces()
         needed = self._staged[:, self._past - self._taps : self._past + self._filled]
