@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import field_validator
 
-from dsp.arrays import Floats, Mask, work_by_rows
+from dsp.arrays import Floats, Mask
 from dsp.columns import GOOD_CHANNELS, QUALITY
 from dsp.emergence.measure import EVIDENCE_KEY
 from dsp.emergence.model import Evidence
@@ -209,7 +209,6 @@ class Pipeline:
     @np.errstate(all="ignore")  # NaN is how a blank travels
     def _measure(self, block: Block, runners: Sequence[Runner]) -> dict[str, Any]:
         """Filter the second, run the measures, and return all that they gave."""
-        work_by_rows()
         self._bank.advance(block.second.signal, block.good, self.mains_hz)
         results: dict[str, Any] = {}
         for runner in runners:

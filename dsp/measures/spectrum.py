@@ -20,7 +20,7 @@ from dsp.signal.ring import blank_window, shift_in
 
 _DSA_STEP_HZ = float(DSA_FREQUENCIES_HZ[1] - DSA_FREQUENCIES_HZ[0])
 _BANDS = ("delta", "theta", "alpha", "beta", "emg", "ratio_alpha", "ratio_theta")
-_BATCH = 16
+_BATCH = 32
 """Channels transformed at once: few enough for their tapered copies to stay in the cache."""
 _RATIO_ABOUT = "The power within 8–12 Hz over that within 3–5 Hz. It falls with drowsiness."
 _column = partial(Column, decimals=1, delay_s=2.0)

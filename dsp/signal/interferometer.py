@@ -4,6 +4,7 @@ from functools import cache
 from itertools import accumulate
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -51,24 +52,21 @@ class Interferometer:
         searched = slice(RATE_HZ - reach, 2 * RATE_HZ + reach)
         envelope = np.square(signal[:, searched]) + np.square(fft.irfft(spectra, _KEPT)[:, searched])
         owners, centres = _find_pulses(envelope, reach)
-        pulses = self._around[owners, centres]
-        stretches = self._stretches[: len(pulses)]
-        np.multiply(pulses, np.vecdot(pulses, pulses)[:, None] ** -0.5, out=stretches[:, : 2 * RATE_HZ])
-        power = powers(fft.rfft(stretches))
+        stretches = self._stretches[: len(owners)]
+        stretches[:, : 2 * RATE_HZ] = pulses = self._around[owners, centres]
+        bounds = owners.searchsorted(np.arange(len(signal) + 1))
+        weights = 1 / np.vecdot(pulses, pulses), np.arange(len(owners)), bounds
+        by_channel = scipy.sparse.csr_array(weights, shape=(len(signal), len(owners)))
 
-        rows = np.zeros((len(signal), ROW_WIDTH), np.float32)
-        rows[:, N_PULSES] = counts = np.bincount(owners, minlength=len(signal))
-        firsts = counts.cumsum() - counts
-        for rank in range(counts.max()):  # each channel's first pulse, then its second…
-            (channels,) = (counts > rank).nonzero()
-            rows[channels, _FIRST_BIN:] += power[firsts[channels] + rank]
+        rows = np.empty((len(signal), ROW_WIDTH), np.float32)
+        rows[:, N_PULSES], rows[:, _FIRST_BIN:] = bounds[1:] - bounds[:-1], by_channel @ powers(fft.rfft(stretches))
         rows[np.isnan(envelope[:, 0])] = np.nan
         return rows
 
 
 def interferogram(rows: Floats, chosen: Ints) -> Floats:
     """Return C − 2 = 2ρ at lags of 0 to 1 s, averaged over the chosen rows. Each must hold a pulse."""
-    rows = rows[chosen]
+    rows = rows if len(chosen) == len(rows) else rows[chosen]
     doubled_mean = (2 / len(rows) / rows[:, N_PULSES]) @ rows[:, _FIRST_BIN:]
     return np.asarray(fft.irfft(doubled_mean, _KEPT)[: RATE_HZ + 1])
 

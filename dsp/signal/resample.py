@@ -155,6 +155,9 @@ class Resampler:
         past, count, sizes = self._past, self._filled, self._sizes
         raw, open_runs = self._staged[channels, past : past + count], self._open_runs[channels, None]
         lost, primed = ~(np.abs(raw) < _MAX_UV), ~self._unprimed[channels]
+        if lost.all():  # a gap may last for hours
+            self._open_runs[channels] += count
+            return np.full(len(raw), np.nan), np.full(len(raw), np.nan), np.zeros(len(raw))
         runs = run_lengths(lost, open_runs)
         self._open_runs[channels] = runs[:, -1]
         is_short = self._may_bridge & (runs.max(axis=1) <= sizes.max_run) & (lost.mean(axis=1) <= MAX_LOST_SHARE)

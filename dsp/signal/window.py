@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.arrays import Floats, Mask
+from dsp.arrays import Floats, Mask, kernel
 
 MIN_SHARE = 0.5
 """A window gives a value while at least this share of its seconds is usable."""
@@ -24,17 +24,9 @@ class SlidingSum:
 
     def push(self, new: Floats) -> None:
         """Add channels × width."""
-        rows, slot = self._rows, self._slot
-        if slot == 0:
-            self._this_round[:] = 0
-            for index in range(self._length - 2, 0, -1):
-                rows[index] += rows[index + 1]
-        row = rows[slot]
-        row[:, :-1], row[:, -1] = new, 1
-        row[~np.isfinite(new[:, 0])] = 0
-        self._this_round += row
-        np.add(self._this_round, rows[slot + 1], out=self._totals)
-        self._slot = (slot + 1) % self._length
+        new = np.require(new, np.float32, ("C", "W"))  # any other kind of array would be compiled for anew
+        _slide(new, self._slot, self._rows, self._this_round, self._totals)
+        self._slot = (self._slot + 1) % self._length
 
     def has_enough(self) -> Mask:
         """Return the channels that have at least `MIN_SHARE` of their rows."""
@@ -43,3 +35,27 @@ class SlidingSum:
     def means(self, wanted: Mask) -> Floats:
         """Return channels × width; NaN for a channel that is not wanted, or has too many holes."""
         return self.sums / np.where(wanted & self.has_enough(), self.counts, np.nan)[:, None]
+
+
+@kernel
+def _slide(new: Floats, slot: int, rows: Floats, this_round: Floats, totals: Floats) -> None:
+    """Put channels × width into its slot, and bring the sums up to date. Each row ends in its count."""
+    n_channels, width = new.shape
+    if slot == 0:
+        this_round[:] = 0
+        for index in range(len(rows) - 3, 0, -1):
+            earlier, later = rows[index].ravel(), rows[index + 1].ravel()
+            for i in range(len(earlier)):
+                earlier[i] += later[i]
+    for channel in range(n_channels):
+        row, source = rows[slot, channel], new[channel]
+        if np.isfinite(source[0]):
+            for i in range(width):
+                row[i] = source[i]
+            row[width] = 1
+        else:
+            row[:] = 0
+        recent, older, total = this_round[channel], rows[slot + 1, channel], totals[channel]
+        for i in range(width + 1):
+            recent[i] += row[i]
+            total[i] = recent[i] + older[i]

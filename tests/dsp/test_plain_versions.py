@@ -4,10 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter1d
 
 from dsp.arrays import kernel, sort_columns
 from dsp.shift.tracker import _level_range
+from dsp.signal.curves import first_fall, first_falls
 from dsp.signal.filters import hann
+from dsp.signal.interferometer import _find_pulses
 from dsp.signal.mains import MainsDetector
 from dsp.signal.ring import RingBuffer, blank_window, shift_in
 
@@ -40,6 +43,22 @@ def test_the_levels_are_medians_of_ten(count):
     hz = noise(count)
     levels = np.median(hz[count % 10 :].reshape(-1, 10), axis=1)
     assert _level_range(hz) == pytest.approx((levels.min(), levels.max()))
+
+
+def test_the_falls_of_many_curves_are_those_of_each():
+    curves, levels = noise(50, 6), np.linspace(-3, 1, 50)
+    expected = [first_fall(curve, level) for curve, level in zip(curves, levels, strict=True)]
+    assert 0 < np.isnan(expected).sum() < 50
+    np.testing.assert_allclose(first_falls(curves, levels), expected)
+
+
+@pytest.mark.parametrize("reach", [12, 62, 125])
+def test_pulses_are_the_highest_samples_within_reach_and_the_first_of_equals(reach):
+    envelope = noise(20, 250 + 2 * reach) ** 2
+    envelope[3], envelope[7] = np.nan, 0
+    highest = (envelope == maximum_filter1d(envelope, 2 * reach + 1)) & (envelope > 0)
+    np.testing.assert_array_equal(_find_pulses(envelope, reach), highest[:, reach:-reach].nonzero())
+    assert _find_pulses(np.ones((2, 250 + 2 * reach)), reach)[1].tolist() == 2 * [*range(0, 250, reach + 1)]
 
 
 @kernel

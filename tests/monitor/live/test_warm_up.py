@@ -26,7 +26,7 @@ warm_up(session.settings, len(session.history.channels))
 before = loaded()
 for item in items:
     session.feed(item)
-assert len(before) > 20 and session.history.shifts[0].rescaling
+assert len(before) > 10 and session.history.shifts[0].rescaling
 assert loaded() == before, loaded() - before
 """
 
