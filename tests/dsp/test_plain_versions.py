@@ -4,11 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.ndimage import maximum_filter1d
 
 from dsp.arrays import kernel, sort_columns
-from dsp.shift.fit import _condense
 from dsp.shift.tracker import _level_range
+from dsp.signal.curves import first_fall, first_falls
 from dsp.signal.filters import hann
+from dsp.signal.interferometer import _find_pulses
 from dsp.signal.mains import MainsDetector
 from dsp.signal.ring import RingBuffer, blank_window, shift_in
 
@@ -43,13 +45,20 @@ def test_the_levels_are_medians_of_ten(count):
     assert _level_range(hz) == pytest.approx((levels.min(), levels.max()))
 
 
-@pytest.mark.parametrize("blend", [None, (0, 0), (2, -1)])
-def test_condensed_rows_keep_their_products(blend):
-    rows = noise(5, 200)
-    if blend:
-        rows[2] = blend @ rows[:2]
-    short = _condense(rows)
-    np.testing.assert_allclose(short @ short.T, rows @ rows.T, atol=1e-9)
+def test_the_falls_of_many_curves_are_those_of_each():
+    curves, levels = noise(50, 6), np.linspace(-3, 1, 50)
+    expected = [first_fall(curve, level) for curve, level in zip(curves, levels, strict=True)]
+    assert 0 < np.isnan(expected).sum() < 50
+    np.testing.assert_allclose(first_falls(curves, levels), expected)
+
+
+@pytest.mark.parametrize("reach", [12, 62, 125])
+def test_pulses_are_the_highest_samples_within_reach_and_the_first_of_equals(reach):
+    envelope = noise(20, 250 + 2 * reach) ** 2
+    envelope[3], envelope[7] = np.nan, 0
+    highest = (envelope == maximum_filter1d(envelope, 2 * reach + 1)) & (envelope > 0)
+    np.testing.assert_array_equal(_find_pulses(envelope, reach), highest[:, reach:-reach].nonzero())
+    assert _find_pulses(np.ones((2, 250 + 2 * reach)), reach)[1].tolist() == 2 * [*range(0, 250, reach + 1)]
 
 
 @kernel
