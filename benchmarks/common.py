@@ -1,9 +1,11 @@
 """What the benchmarks share: a test signal, and ways to run `wakewatch` and to measure it."""
 
+import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,12 +19,13 @@ from dsp.frames import EventKind
 from monitor.session.history import History
 
 CORE_MEASURES = "acw,alpha,lz,frie"
+_TAG, _THIS_RUN = "WAKEWATCH_BENCHMARK", uuid.uuid4().hex
 
 
 class Usage(NamedTuple):
     cpu_s: float
     memory_mb: list[float]
-    """Resident memory at each poll."""
+    """Resident memory of all the processes together, at each poll."""
 
 
 def noisy_alpha(n_channels: int, rate_hz: int, seconds: int) -> Floats:
@@ -39,30 +42,43 @@ def save_edf(path: Path, signal: Floats, rate_hz: int) -> Path:
 
 
 @contextmanager
-def running(*arguments: object) -> Iterator[psutil.Popen]:
-    """Start `wakewatch` with these arguments, and wait for it at the end of the block. Exit if it failed."""
-    with psutil.Popen([sys.executable, "-m", "wakewatch", *map(str, arguments)], stdout=subprocess.DEVNULL) as process:
+def running(*arguments: object, is_harmed: bool = False) -> Iterator[psutil.Popen]:
+    """Start `wakewatch`, and wait for it at the end of the block. Exit if it failed, unless it `is_harmed` on purpose."""
+    command, environment = [sys.executable, "-m", "wakewatch", *map(str, arguments)], os.environ | {_TAG: _THIS_RUN}
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, env=environment) as process:
         try:
             yield process
         except BaseException:
             process.terminate()
             raise
-    if process.returncode:
+    if process.returncode and not is_harmed:
         sys.exit(f"`wakewatch {arguments[0]}` ended with exit code {process.returncode}.")
 
 
-def usage_until_exit(process: psutil.Popen, poll_s: float) -> Usage:
-    """Return the CPU time and memory that a process takes from now until it ends."""
-    cpu_s, memory_mb = [], []
-    with suppress(psutil.NoSuchProcess):
-        while process.poll() is None:
-            times = process.cpu_times()
-            cpu_s.append(times.user + times.system)
-            memory_mb.append(process.memory_info().rss / 1e6)
-            time.sleep(poll_s)
-    return Usage(cpu_s[-1] - cpu_s[0], [size for size in memory_mb if size])  # one that has just ended has size 0
+def started_processes(of_window: bool | None = None) -> list[psutil.Process]:
+    """Return all that `running` has started, at any remove; or only the window's process, or all but that."""
+    found = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if process.environ().get(_TAG) == _THIS_RUN and process.status() != psutil.STATUS_ZOMBIE:
+                found += [process] * (of_window in (None, "bedside_process" in " ".join(process.cmdline())))
+    return found
+
+
+def usage_until_exit(poll_s: float, at_each_poll: Callable[[], object] = lambda: None) -> Usage:
+    """Return the CPU time and memory that those processes take from now until all have ended."""
+    before_s = {process.pid: sum(process.cpu_times()[:2]) for process in started_processes()}
+    cpu_s, memory_mb = {}, []
+    while processes := started_processes():
+        with suppress(psutil.Error):
+            cpu_s |= {process.pid: sum(process.cpu_times()[:2]) for process in processes}
+            memory_mb.append(sum(process.memory_info().rss for process in processes) / 1e6)
+        at_each_poll()
+        time.sleep(poll_s)
+    return Usage(sum(cpu_s.values()) - sum(before_s.values()), [size for size in memory_mb if size])
 
 
 def lag_warnings(history: History) -> list[str]:
-    """Return the warnings that the analysis fell behind. A stored event has only its text to tell them by."""
-    return [event.text for event in history.events_of(EventKind.WARNING) if "behind" in event.text]
+    """Return what says that the analysis fell behind. A stored event has only its text to tell that by."""
+    events = history.events_of(EventKind.WARNING, EventKind.ALARM)
+    return [event.text for event in events if "behind" in event.text or "No new values" in event.text]

@@ -18,38 +18,44 @@ from unittest.mock import patch
 
 import numpy as np
 import psutil
-from monitor.live.case import POLL_S, LiveSession
 
 from benchmarks.common import CORE_MEASURES, lag_warnings, noisy_alpha, running, usage_until_exit
-from dsp.frames import Event, EventKind, Frame
+from dsp.arrays import Floats
+from dsp.frames import EventKind
 from monitor.files.folder.reader import open_session
 from monitor.files.readers import open_recording
 from monitor.files.xdf.reader import XdfFile
+from monitor.live.analysis.session import LiveSession
+from monitor.live.link import Connection, Link, start_child
+from monitor.live.recording.case import POLL_S, LiveCase
 from monitor.lsl.choosing import choose_stream
 from monitor.lsl.discovery import StreamFinder
 from monitor.lsl.inlet import Inlet
 from monitor.lsl.library import load_pylsl
 from monitor.lsl.network import configure_network
-from monitor.session.history import Status
+from monitor.session.alarms import Fault
 from monitor.session.settings import make_settings
 from monitor.source import Chunk
 
-LATENCY_GOAL_MS, START_GOAL_S, LOST_GOAL_S = 50, 5, 2
+LATENCY_GOAL_MS, START_GOAL_S, LOST_GOAL_S = 100, 5, 2
 PACKETS_PER_S, LOOP_S = 50, 5
+SETTLED_S = 10
+"""By then the window is open."""
 
 
 class Sender:
     """Sends from its first client on, and notes when it pushed the last sample of each second."""
 
-    def __init__(self, n_channels: int, rate_hz: int) -> None:
+    def __init__(self, n_channels: int, rate_hz: int, signal: Floats | None = None, name: str = "") -> None:
         pylsl = load_pylsl()
-        self.name, self.rate_hz = f"load-{uuid.uuid4().hex[:8]}", rate_hz
-        self.samples = noisy_alpha(n_channels, rate_hz, LOOP_S).T.astype(np.float32, order="C")
+        self.name, self.rate_hz = name or f"load-{uuid.uuid4().hex[:8]}", rate_hz
+        signal = noisy_alpha(n_channels, rate_hz, LOOP_S) if signal is None else signal
+        self.samples = signal.T.astype(np.float32, order="C")
         info = pylsl.StreamInfo(self.name, "EEG", n_channels, rate_hz, "float32", self.name)
         info.set_channel_labels([f"E{number}" for number in range(n_channels)])
         info.set_channel_types("eeg")
         info.set_channel_units("microvolts")
-        self._outlet = pylsl.StreamOutlet(info, max_buffered=60)
+        self._outlet, self.xml = pylsl.StreamOutlet(info, max_buffered=60), info.as_xml()
         self.seconds_pushed_at: list[float] = []
         self.connected = threading.Event()
         self.pushed_at = 0.0
@@ -89,13 +95,9 @@ def watch_command(sender: Sender, out: Path, *flags: object) -> Iterator[psutil.
 def load(seconds: int, scratch: Path) -> bool:
     """Measure CPU, memory and lost samples on a very large stream."""
     out, flags = scratch / "load", ("--measures", CORE_MEASURES, "--duration", seconds)
-    with closing(Sender(1024, 2000)) as sender, watch_command(sender, out, *flags) as watch:
-        if pinned := hasattr(watch, "cpu_affinity"):
-            core = watch.cpu_affinity()[-1:]
-            for thread in watch.threads():
-                psutil.Process(thread.id if psutil.LINUX else watch.pid).cpu_affinity(core)
+    with closing(Sender(1024, 2000)) as sender, watch_command(sender, out, *flags):
         started = time.perf_counter()
-        usage = usage_until_exit(watch, poll_s=0.2)
+        usage = usage_until_exit(poll_s=0.5)
         late_s = time.perf_counter() - started - seconds
     intact = position = 0
     for item in open_recording(out / "raw.xdf").read():
@@ -107,38 +109,60 @@ def load(seconds: int, scratch: Path) -> bool:
     history = open_session(out).history
     troubles = len(history.events_of(EventKind.GAP)) + len(lag_warnings(history))
     print(
-        f"1,024 channels at 2 kHz for {seconds} s{', on one core' if pinned else ''}: "
+        f"1,024 channels at 2 kHz for {seconds} s: "
         f"{usage.cpu_s / seconds:.0%} of a core, {max(usage.memory_mb):.0f} MB, {lost} samples lost, "
         f"{troubles} gaps or delays, ended {late_s:.1f} s after the last"
     )
     return not lost and not troubles
 
 
+def show_and_time(connection: Connection) -> None:
+    """Be a case's second process, with a window, and save when each second was first painted."""
+    from gui.app import application, run_and_delete
+    from gui.windows.live import LiveWindow
+
+    live, painted_at = LiveSession(connection.recv(), link := Link(connection)), {}
+
+    class Timed(LiveWindow):
+        def refresh(self) -> None:
+            time_s = self.history.duration_s
+            super().refresh()
+            QTimer.singleShot(0, lambda: painted_at.setdefault(time_s, time.perf_counter()))  # after the paint events
+
+    from PyQt6.QtCore import QTimer
+
+    application()
+    live.start()
+    run_and_delete(Timed(live), until=live.finished.is_set)
+    np.save(live.out / "painted.npy", list(painted_at.items()))
+    link.close()
+
+
 def latency(seconds: int, scratch: Path) -> bool:
-    """Measure the time from a second's last sample to its frame, and from a stream's end to `stream lost`."""
-    arrived_at: list[float] = []
+    """Measure the time from a second's last sample to the painted window, and from a stream's end to its alarm."""
+    from benchmarks.live_load import show_and_time  # by the name under which the child can import it
 
-    def note_arrival(result: Frame | Event) -> None:
-        if isinstance(result, Frame):
-            arrived_at.append(time.perf_counter())
-
+    os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     with closing(Sender(64, 1000)) as sender:
-        finder = StreamFinder()
-        live = LiveSession(finder, choose_stream(finder, sender.name), make_settings(), scratch / "latency")
+        finder, out = StreamFinder(), scratch / "latency"
+        case = LiveCase(
+            finder, choose_stream(finder, sender.name), make_settings(), out, lambda: start_child(show_and_time)
+        )
         try:
-            live.listeners.append(note_arrival)
-            live.start()
-            while len(arrived_at) < seconds and not live.finished.wait(0.1):
+            case.start()
+            while case.supervisor.beat.time_s < seconds and not case.finished.wait(0.1):
                 pass
             sender.close()
-            while live.history.status != Status.LOST and not live.finished.wait(0.01):
+            while not case.alarms.has(Fault.STREAM_LOST) and not case.finished.wait(0.01):
                 pass
             lost_s = time.perf_counter() - sender.pushed_at
         finally:
-            live.stop()
-    delays_ms = 1000 * np.subtract(arrived_at[:seconds], sender.seconds_pushed_at[:seconds])
-    median, p99 = np.percentile(delays_ms, [50, 99])
-    print(f"last sample to frame, 64 channels at 1 kHz, all measures: median {median:.0f} ms, 99 % {p99:.0f} ms")
+            case.stop()
+    painted = [(int(time_s), at) for time_s, at in np.load(out / "painted.npy") if SETTLED_S < time_s < seconds]
+    median, p99 = np.percentile(
+        [1000 * (at - sender.seconds_pushed_at[time_s - 1]) for time_s, at in painted], [50, 99]
+    )
+    print(f"last sample to the screen, 64 channels at 1 kHz, all measures: median {median:.0f} ms, 99 % {p99:.0f} ms")
     print(f"last sample to `stream lost`: {lost_s:.2f} s")
     return bool(p99 < LATENCY_GOAL_MS) and lost_s < LOST_GOAL_S
 

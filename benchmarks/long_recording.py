@@ -42,7 +42,7 @@ WRITERS = {"edf": save_edf, "fif": save_fif, "csv": save_csv, "mat": save_mat}
 
 def analyze(path: Path) -> Usage:
     with running("analyze", path, "--out", f"{path}-session", "--overwrite") as process:
-        return usage_until_exit(process, poll_s=0.02)
+        return usage_until_exit(poll_s=0.05)
 
 
 def reading_cost_ms(folder: Path, kind: str, seconds: int = 10) -> float:

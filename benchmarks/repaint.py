@@ -4,7 +4,6 @@ Two minutes of 64 simulated channels are analysed, and their results repeated to
 """
 
 import argparse
-import csv
 import json
 import os
 import subprocess
@@ -17,33 +16,26 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyxdf
 from edfio import Edf, EdfSignal
-from monitor.live.case import LiveSession
-from PyQt6.QtCore import QTimer
 
 from benchmarks.standing_in import StandIn
 from dsp.frames import Event, Frame
 from dsp.shift.sigmoid import Shift
 from gui.app import application
-from gui.launch import show_live
 from gui.plots.timespan import SPANS_S
 from gui.windows.live import LiveWindow
 from monitor.files import layout
 from monitor.files.folder.files import AppendedArray, event_line
 from monitor.files.folder.reader import open_session
 from monitor.files.readers import open_recording
-from monitor.lsl.choosing import choose_stream
-from monitor.lsl.discovery import StreamFinder
 from monitor.lsl.network import configure_network
 from monitor.session.settings import make_settings
 from monitor.source import Chunk, Recording
 from monitor.study.offline import analyze_recording
-from stream_sim import SimulatedAmplifier
 from stream_sim.scenarios import make_scenario
 
 N_CHANNELS, PIECE_S, REPEATS = 64, 120, 240
-REPAINT_GOAL_MS, OPENING_GOAL_S, FREEZE_S = 33, 3, 10
+REPAINT_GOAL_MS, OPENING_GOAL_S = 33, 3
 UNTIL_FIRST_PAINT = """
 import os, gui.app, wakewatch.cli
 def show(window, *_):
@@ -137,27 +129,6 @@ def command_s(*arguments: str | Path) -> tuple[float, float]:
     return sorted(runs)[1]
 
 
-def lost_in_a_freeze(out: Path) -> tuple[int, int]:
-    """Samples and frames lost while the window's thread spins in Python, at 1 kHz and in real time."""
-    seconds = FREEZE_S + 6
-    scenario = make_scenario("emergence", N_CHANNELS, 1000, duration_s=seconds)
-    with SimulatedAmplifier(scenario, name="repaint", wait=True), closing(StreamFinder()) as finder:
-        live = LiveSession(finder, choose_stream(finder, "repaint"), make_settings(), out, duration_s=seconds)
-
-        def freeze() -> None:
-            end = time.monotonic() + FREEZE_S
-            while time.monotonic() < end:
-                pass
-
-        live.start()
-        QTimer.singleShot(3000, freeze)
-        show_live(live)
-    kept, sent = pyxdf.load_xdf(out / layout.RAW)[0][0]["time_series"], samples_of(scenario)
-    same = int(np.isclose(kept, sent[: len(kept)], atol=1e-3).all(axis=1).sum())
-    frames = list(csv.DictReader((out / layout.TRENDS).read_text("utf-8").splitlines()))
-    return len(sent) - same, seconds - sum(bool(frame["quality"]) for frame in frames)
-
-
 def stop_on_error(*error: Any) -> None:
     """A paint that fails would only look quick."""
     sys.__excepthook__(*error)
@@ -189,9 +160,7 @@ def main() -> None:
         met.append(wall < OPENING_GOAL_S)
         wall, cpu = command_s("-m", "wakewatch", "review", root / "session", "--screenshot", root / "review.png")
         print(f"with the raw trace, a screenshot and the exit: {wall:.2f} s ({cpu:.2f} s of CPU); no goal")
-        samples, lost_frames = lost_in_a_freeze(root / "live")
-        print(f"a freeze of {FREEZE_S} s lost {samples} samples and {lost_frames} frames")
-    sys.exit(0 if all(met) and samples == lost_frames == 0 else 1)
+    sys.exit(0 if all(met) else 1)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """A day without a restart: `python -m benchmarks.soak`. Exits with 1 if a goal is missed.
 
-The simulator sends 32 channels, sped up and with faults, to `wakewatch watch` with its window open. That is
-killed and resumed once. Afterwards the raw files are compared with what was sent, sample by sample.
+The simulator sends 32 channels, sped up and with faults, to `wakewatch watch` with its window open. Each of its
+two processes is killed twice, and the window's is stopped once. Afterwards the raw files are compared with what was sent, sample by sample.
 A day takes 3 GB in the temporary folder.
 """
 
@@ -12,14 +12,12 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.common import lag_warnings, running, usage_until_exit
-from dsp.frames import DSA_FREQUENCIES_HZ
+from benchmarks.common import lag_warnings, running, started_processes, usage_until_exit
 from monitor.files import layout
 from monitor.files.folder.reader import open_session
 from monitor.files.readers import open_recording
@@ -30,9 +28,7 @@ from stream_sim.amplifier import as_sent
 from stream_sim.parts import TimedChunk
 from stream_sim.scenarios import make_scenario
 
-MEMORY_GOAL_MB = 600
-SLACK_MB = 30
-"""What the allocator and the window's redrawing add and take away."""
+MEMORY_GOAL_MB = 800
 FAULTS = (
     "gap@100+3,every=1700",
     "nan@200+2,every=1900",
@@ -42,10 +38,8 @@ FAULTS = (
     "disconnect@800+20,every=7300",
     "clock-step@1000,size=-50,every=9100",
 )
-
-
-KILL_AFTER_S, AWAY_S = 3 * 3600, 30
-"""Of signal, and of the wall clock. A resume analyses the case so far again, while the sped-up samples wait."""
+HARM = ((0.1, True, "kill"), (0.2, False, "kill"), (0.3, True, "suspend"), (0.9, True, "kill"), (0.95, False, "kill"))
+"""At what share of the case, whether to the window's process or the recorder's, and what is done."""
 
 
 def samples_in(path: Path) -> Iterator[Any]:
@@ -72,36 +66,31 @@ def main() -> int:
         out = Path(scratch)
         flags = ("--duration", duration_s, "--screenshot", out / "window.png")
         amplifier = SimulatedAmplifier(scenario, name=name, speed=arguments.speed, wait=True, loop=True, faults=FAULTS)
-        with amplifier:
-            with suppress(SystemExit), running("watch", "--stream", name, "--out", out, *flags) as watch:
-                time.sleep(min(KILL_AFTER_S, duration_s / 4) / arguments.speed)
-                watch.kill()
-            time.sleep(AWAY_S / arguments.speed)
-            with running("watch", "--resume", out, *flags) as watch:
-                sizes = usage_until_exit(watch, poll_s=1).memory_mb
+        due, started = list(HARM), time.monotonic()
+
+        def harm() -> None:
+            if due and (time.monotonic() - started) * arguments.speed > due[0][0] * duration_s:
+                _, of_window, action = due.pop(0)
+                getattr(started_processes(of_window)[0], action)()
+
+        with amplifier, running("watch", "--stream", name, "--out", out, *flags, is_harmed=True):
+            sizes = usage_until_exit(0.5, harm).memory_mb
         items = as_sent(scenario, loop=True, faults=FAULTS, device=None, seed=0).items()
         sent = (item.samples for item in items if isinstance(item, TimedChunk))
         intact = [is_a_run_of(samples_in(path), sent, part > 0) for part, path in enumerate(layout.raw_files(out))]
         n_recorded = sum(map(len, samples_in(out)))
         history = open_session(out).history
-    intact, lags = intact == [True, True], lag_warnings(history)
-    skipped = any("skips" in warning for warning in lags)
+    intact, lags = intact == [True] * 3, lag_warnings(history)
     kinds = Counter(event.kind for event in history.events)
-    n_rows, n_columns = history.duration_s, 1 + len(history.columns)
-
-    # From the second fifth of the resumed run to its last. The trends' store grows by half when it is full.
+    n_rows, n_blank = history.duration_s, int(np.isnan(history.trends().values["quality"]).sum())
     fifths = [float(np.median(fifth)) for fifth in np.array_split(sizes, 5)]
-    growth_mb = fifths[4] - fifths[1]
-    trends_mb = 0.6 * duration_s * 1.5 * (4 * n_columns + 2 * len(DSA_FREQUENCIES_HZ)) / 1e6
-    print(f"{arguments.hours:g} h at {arguments.speed:g}x: {n_rows} of {duration_s} rows")
-    print(f"{n_recorded} samples recorded, {'identical to' if intact else 'NOT'} what was sent; skipped: {skipped}")
-    print(", ".join(f"{kinds[kind]} {kind}" for kind in ("gap", "stream_lost", "stream_back", "artefact", "warning")))
-    print(f"memory: peak {max(sizes):.0f} MB; by fifths {', '.join(f'{size:.0f}' for size in fifths)} MB")
-    print(f"growth over the last three fifths: {growth_mb:.0f} MB, where the trends may take {trends_mb:.0f} MB")
+    print(f"{arguments.hours:g} h at {arguments.speed:g}x: {n_rows} of {duration_s} rows, {n_blank} never analysed")
+    print(f"{n_recorded} samples recorded, {'identical to' if intact else 'NOT'} what was sent while a recorder ran")
+    print(", ".join(f"{kinds[kind]} {kind}" for kind in ("gap", "stream_lost", "resumed", "emergence", "warning")))
+    print(f"memory of all processes: peak {max(sizes):.0f} MB; by fifths {', '.join(f'{mb:.0f}' for mb in fifths)} MB")
     if lags:
-        print("the analysis fell behind, so waiting samples count in these figures: try a lower --speed")
-    complete = intact and not skipped and n_rows == duration_s
-    met = complete and max(sizes) < MEMORY_GOAL_MB and growth_mb < trends_mb + SLACK_MB
+        print(f"the analysis fell behind {len(lags)} times, so waiting samples count in these figures")
+    met = intact and n_rows == duration_s and not (n_blank or history.unanalysed) and max(sizes) < MEMORY_GOAL_MB
     print("all goals met" if met else "a goal is missed")
     return int(not met)
 

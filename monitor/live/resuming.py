@@ -10,7 +10,8 @@ from typing import Any, Self
 from dsp.errors import InputError
 from monitor.files import layout
 from monitor.files.folder.place import is_in_use
-from monitor.files.folder.reader import open_session, read_summary
+from monitor.files.folder.reader import history_in_summary, read_summary
+from monitor.files.folder.tables import Table
 from monitor.files.readers.common.recording import disk_errors
 from monitor.files.readers.xdf import open_raw_files
 from monitor.files.xdf.description import Described, difference
@@ -81,8 +82,10 @@ class StoredCase:
     """A live case's folder, as far as going on with it needs. Opening it takes no longer for more samples."""
 
     def __init__(self, folder: Path) -> None:
-        Resumable.read(folder)
-        self.stored = open_session(folder, salvage=True)
+        self.path, self.summary, summed_up_s = folder, read_summary(folder), Resumable.read(folder).duration_s
+        self.history = history_in_summary(folder, self.summary)
+        """It has no rows: only the analysis reads those."""
+        self.duration_s = max(int(summed_up_s), Table(folder / layout.TRENDS).content.count(b"\n") - 1)
         self._paths = layout.raw_files(folder)
         with disk_errors(str(folder)):
             heads = (file for path in self._paths[::-1] for file in open_raw_files([path], _HEAD_BYTES))
@@ -91,35 +94,35 @@ class StoredCase:
     @property
     def source_id(self) -> str:
         """That of the stream which was last recorded."""
-        return self._stream.info.source_id if self._stream else self.stored.summary["source"].get("source_id") or ""
+        return self._stream.info.source_id if self._stream else self.summary["source"].get("source_id") or ""
 
     @property
     def last_sample_at(self) -> datetime:
         """The wall-clock time at which the case broke off. A crash leaves only a file's last change to tell."""
-        last = next((path for path in self._paths[-1:] if path.stat().st_size), self.stored.path / layout.SUMMARY)
-        return self.stored.history.silent_since or datetime.fromtimestamp(last.stat().st_mtime).astimezone()
+        last = next((path for path in self._paths[-1:] if path.stat().st_size), self.path / layout.SUMMARY)
+        return self.history.silent_since or datetime.fromtimestamp(last.stat().st_mtime).astimezone()
 
     @property
     def anchor(self) -> Anchor:
         """How far it had come. The rows may be some seconds ahead of the summary."""
-        reached = self.stored.history.reached or Anchor(0.0)
-        ahead_s = max(0.0, self.stored.history.duration_s - reached.time_s)
+        reached = self.history.reached or Anchor(0.0)
+        ahead_s = max(0.0, self.duration_s - reached.time_s)
         return Anchor(reached.time_s + ahead_s, reached.stamp + ahead_s, reached.part)
 
     def check_stream(self, new: Described) -> None:
         """Refuse a stream whose samples would not continue the recorded ones."""
         if differs := difference(new, self._stream) if self._stream else self._difference_from_summary(new):
             raise InputError(
-                f"The stream {printable(new.info.name)} cannot go on with {self.stored.path}: it has {differs}. "
+                f"The stream {printable(new.info.name)} cannot go on with {self.path}: it has {differs}. "
                 "Restore the amplifier's settings, or start a new case with --out."
             )
 
     def _difference_from_summary(self, new: Described) -> str | None:
         """Compare with what is known of a stream whose recording is lost."""
-        source, reading = self.stored.summary["source"], Settings.from_tables(self.stored.summary["settings"])
+        source, reading = self.summary["source"], Settings.from_tables(self.summary["settings"])
         if len(new.info.channels) != source["n_channels"]:
             return f"{len(new.info.channels)} channels instead of {source['n_channels']}"
         if not reading.input.rate_hz and new.info.rate_hz != source["rate_hz"]:
             return f"a rate of {new.info.rate_hz:g} Hz instead of {source['rate_hz']:g}"
         labels = select_channels(new.info, reading.input, reading.pipeline.reference_channels).labels
-        return None if {*self.stored.summary["channels"]} <= {*labels} else "other channel labels"
+        return None if {*self.summary["channels"]} <= {*labels} else "other channel labels"

@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dsp.errors import InputError
@@ -61,7 +60,7 @@ def serve(connection: Connection) -> None:
         showing, plan = connection.recv(), connection.recv()
         live, code = LiveSession(plan, link := Link(connection)), 0
         try:
-            show(live, showing, plan.has_window and app.has_display())
+            show(live, showing, plan.has_window and bool(showing.flags.screenshot or app.has_display()))
         except InputError as error:
             print_error(str(error))
             code = BAD_INPUT
@@ -84,12 +83,10 @@ def show(live: "LiveSession", showing: Showing, in_window: bool) -> None:
         if in_window:
             wants_review = _show_window(live, showing)
             live.has_window = False
-        if not (in_window and (live.asked_to_stop or live.finished.is_set())):
+        if not (in_window and live.finished.is_set()):
             bedside.show_live(live, showing.note)
-            if flags.screenshot and flags.headless:
-                _show_window(live, showing)
-        while not live.finished.wait(_POLL_S):
-            pass
+        if flags.screenshot and flags.headless:
+            _show_window(live, showing)
     if live.is_orphaned and not (in_window and not showing.is_simulated):
         _say_that_recording_stopped(live)
     elif wants_review:
@@ -103,7 +100,10 @@ def _show_window(live: "LiveSession", showing: Showing) -> bool:
     flags = showing.flags
     stay_open = showing.is_simulated and flags.duration is None and is_seen(flags)
     try:
-        return launch.show_live(live, screenshot=flags.screenshot, note=showing.note, stay_open=stay_open)
+        wants_review = launch.show_live(live, screenshot=flags.screenshot, note=showing.note, stay_open=stay_open)
+        if not live.finished.is_set():
+            raise ConnectionError("the window has closed by itself, as when the display server dies")
+        return wants_review
     except Exception as error:
         if isinstance(error, InputError) and live.finished.is_set():  # the picture
             raise
@@ -118,7 +118,7 @@ def is_seen(flags: LiveFlags) -> bool:
 
 
 def _resume(live: "LiveSession", showing: Showing) -> None:
-    """Have a new command go on with the case. Return once its analysis runs, or the user has ended the case here."""
+    """Have a new command go on with the case. Return once it records, or the user has ended the case here."""
     flags, earlier = showing.flags, layout.raw_files(live.out)
     kept = {"--duration": flags.duration, "--bed": flags.bed, "--screenshot": flags.screenshot}
     command = [
@@ -129,7 +129,7 @@ def _resume(live: "LiveSession", showing: Showing) -> None:
     ]
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     successor, tried_at = None, time.monotonic() - _RETRY_S
-    while not live.asked_to_stop and not _is_analysed_beyond(earlier, live.out):
+    while not live.asked_to_stop and {*layout.raw_files(live.out)} <= {*earlier}:
         if (not successor or successor.poll() is not None) and time.monotonic() - tried_at >= _RETRY_S:
             with suppress(OSError):
                 successor, tried_at = (
@@ -139,15 +139,6 @@ def _resume(live: "LiveSession", showing: Showing) -> None:
         time.sleep(_POLL_S)
     if successor and live.asked_to_stop:
         successor.terminate()
-
-
-def _is_analysed_beyond(earlier: list[Path], out: Path) -> bool:
-    """Return True once the summary tells of a part of the recording that is none of these."""
-    from monitor.files.folder.reader import read_summary
-
-    with suppress(InputError, KeyError, TypeError):
-        return bool(read_summary(out)["reached"]["part"] > max(map(layout.raw_number, earlier), default=0))
-    return False
 
 
 def _kill(pid: int) -> None:

@@ -121,10 +121,10 @@ def open_session(folder: Path, salvage: bool = False, summary: dict[str, Any] | 
     A `summary` stands in for the folder's own.
     """
     summary = summary or read_summary(folder)
+    history = history_in_summary(folder, summary)
     try:
-        history = _history_from(summary)
         n_alerts, summed_up_s = len(summary.get("alerts_s") or ()), math.floor(summary["duration_s"])
-    except (ValueError, KeyError, TypeError, RecursionError, OverflowError) as error:
+    except (ValueError, KeyError, TypeError, OverflowError) as error:
         raise damaged(folder / layout.SUMMARY, error) from None
     trends = Table(folder / layout.TRENDS, required=True)
     values = trends.by_second([column.name for column in history.columns])
@@ -176,8 +176,15 @@ def damaged(path: Path, error: Exception) -> InputError:
     return InputError(f"{path} is damaged ({cause}). {_REMEDY}")
 
 
+def history_in_summary(folder: Path, summary: Mapping[str, Any]) -> History:
+    """Return a history with no rows, but with all that the summary says."""
+    try:
+        return _history_from(summary)
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise damaged(folder / layout.SUMMARY, error) from None
+
+
 def _history_from(summary: Mapping[str, Any]) -> History:
-    """Return an empty history with all that the summary says."""
     source = summary["source"]
     for text in (source["kind"], source["path"] or "", source["name"]):
         _validated(str, text)

@@ -115,7 +115,7 @@ class LiveCase:
         self.alarms.on_technical = self._note_alarm
         guard.listeners.append(self._warn)
         if case:
-            self._acquisition.started, self._acquisition.silent_since = case.stored.history.started, case.last_sample_at
+            self._acquisition.started, self._acquisition.silent_since = case.history.started, case.last_sample_at
             self._feed.report(EventKind.RESUMED, f"The case goes on in {self._recorder.path.name}.")
             if case.source_id != inlet.info.source_id:
                 self._warn(f"{stream.name} has the source id {inlet.info.source_id!r}, not {case.source_id!r}.")

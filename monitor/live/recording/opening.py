@@ -29,13 +29,12 @@ def new_session(inlet: Inlet, settings: Settings, subject: str) -> Session:
 def resumed_session(case: StoredCase, inlet: Inlet, settings: Settings, until_s: float) -> Session:
     """Return a session for the rest of the case, if this stream can go on with it."""
     case.check_stream(inlet)
-    stored = case.stored
-    if until_s <= stored.history.duration_s:
+    if until_s <= case.duration_s:
         raise InputError(
-            f"--duration counts from the start of the case, and {stored.path} is {stored.history.duration_s} s long "
+            f"--duration counts from the start of the case, and {case.path} is {case.duration_s} s long "
             "already. Give more, or leave the flag out."
         )
-    return Session(replace(inlet.info, rate_hz=stored.summary["source"].get("rate_hz") or inlet.info.rate_hz), settings)
+    return Session(replace(inlet.info, rate_hz=case.summary["source"].get("rate_hz") or inlet.info.rate_hz), settings)
 
 
 def is_same_patient(case: StoredCase, inlet: Inlet, confirm: Confirm) -> bool:
@@ -45,8 +44,8 @@ def is_same_patient(case: StoredCase, inlet: Inlet, confirm: Confirm) -> bool:
     inlet.open()  # samples wait there for the answer
     answer = confirm(
         f"{inlet.info.name} on {inlet.found.host} has the source id {inlet.info.source_id[:80]!r}, and the case "
-        f"{case.stored.history.title} had {case.source_id[:80]!r}. Is this the same patient?"
+        f"{case.history.title} had {case.source_id[:80]!r}. Is this the same patient?"
     )
     if answer is False:
-        raise InputError(f"{case.stored.path} is not resumed. Start its own amplifier, or choose that with --stream.")
+        raise InputError(f"{case.path} is not resumed. Start its own amplifier, or choose that with --stream.")
     return bool(answer)

@@ -128,9 +128,11 @@ def test_the_window_sounds_the_alarm_and_resumes_the_case_when_the_recorder_dies
     out = tmp_path / "case"
     with PlainOutlet() as outlet, watch(outlet, out) as running:
         send(outlet, out, 0, 200)
+        orphans = analyses_of(outlet)
         running.kill()
         wait_until(lambda: (out / "raw-2.xdf").exists() and (out / "raw-2.xdf").stat().st_size > 500)
-        wait_until(lambda: len(analyses_of(outlet)) == 2 and outlet.has_client())
+        wait_until(lambda: not {*orphans} & {*monitors_of(outlet)})
+        wait_until(lambda: stored_events(out, "resumed") and outlet.has_client())
         send_patient(outlet, 200, 400)
         assert_whole(out, outlet)
     assert any("Nothing is recorded" in event.text for event in stored_events(out, "alarm"))
