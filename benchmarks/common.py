@@ -43,7 +43,7 @@ def save_edf(path: Path, signal: Floats, rate_hz: int) -> Path:
 
 @contextmanager
 def running(*arguments: object, is_harmed: bool = False) -> Iterator[psutil.Popen]:
-    """Start `wakewatch`, and wait for it at the end of the block. Exit if it failed, unless it `is_harmed` on purpose."""
+    """Start `wakewatch`, and wait for it at the end of the block. Exit if it failed, unless it `is_harmed`."""
     command, environment = [sys.executable, "-m", "wakewatch", *map(str, arguments)], os.environ | {_TAG: _THIS_RUN}
     with psutil.Popen(command, stdout=subprocess.DEVNULL, env=environment) as process:
         try:

@@ -140,13 +140,15 @@ def show_and_time(connection: Connection) -> None:
 
 def latency(seconds: int, scratch: Path) -> bool:
     """Measure the time from a second's last sample to the painted window, and from a stream's end to its alarm."""
-    from benchmarks.live_load import show_and_time  # by the name under which the child can import it
-
     os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     with closing(Sender(64, 1000)) as sender:
         finder, out = StreamFinder(), scratch / "latency"
         case = LiveCase(
-            finder, choose_stream(finder, sender.name), make_settings(), out, lambda: start_child(show_and_time)
+            finder,
+            choose_stream(finder, sender.name),
+            make_settings(),
+            out,
+            lambda: start_child("benchmarks.live_load:show_and_time"),
         )
         try:
             case.start()

@@ -41,7 +41,7 @@ WRITERS = {"edf": save_edf, "fif": save_fif, "csv": save_csv, "mat": save_mat}
 
 
 def analyze(path: Path) -> Usage:
-    with running("analyze", path, "--out", f"{path}-session", "--overwrite") as process:
+    with running("analyze", path, "--out", f"{path}-session", "--overwrite"):
         return usage_until_exit(poll_s=0.05)
 
 

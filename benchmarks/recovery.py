@@ -122,9 +122,7 @@ def resume(scratch: Path) -> bool:
         for what in ("with no bookmark", "with its bookmark"):
             total_s, from_sample_s = seconds_to_score(out, duration_s, "--resume", out)
             duration_s = (out / layout.TRENDS).read_bytes().count(b"\n") + 1
-            print(
-                f"resuming {hours} h {what}: a score {total_s:.1f} s after the command, {from_sample_s:.1f} s after the first sample"
-            )
+            print(f"{hours} h {what}: a score after {total_s:.1f} s; {from_sample_s:.1f} s from the first sample")
             times_s.append(total_s)
         (out / layout.RAW).unlink()
     return max(times_s) <= RESUME_GOAL_S

@@ -1,7 +1,7 @@
 """A day without a restart: `python -m benchmarks.soak`. Exits with 1 if a goal is missed.
 
-The simulator sends 32 channels, sped up and with faults, to `wakewatch watch` with its window open. Each of its
-two processes is killed twice, and the window's is stopped once. Afterwards the raw files are compared with what was sent, sample by sample.
+The simulator sends 32 channels, sped up and with faults, to `wakewatch watch` with its window open. Each of its two
+processes is killed twice, and the window's is stopped once. Afterwards the raw files are compared with what was sent.
 A day takes 3 GB in the temporary folder.
 """
 

@@ -56,4 +56,4 @@ def one_process(monkeypatch):
     """`watch` and `demo` run their terminal view and analysis on a thread, where `invoke` and patches reach them."""
     from tests.support.live import view_here
 
-    monkeypatch.setattr("wakewatch.commands.live_run.start_child", view_here)
+    monkeypatch.setattr("wakewatch.commands.launcher.start_child", view_here)

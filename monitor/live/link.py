@@ -89,9 +89,9 @@ class Link:
 
 
 def start_child(
-    function: Callable[[Connection], None], environment: Mapping[str, str] | None = None
+    name: str, environment: Mapping[str, str] | None = None
 ) -> tuple["subprocess.Popen[bytes]", Connection]:
-    """Call a module's function in a new Python, with one end of a pipe. Return the process and the other end.
+    """Call `module:function` in a new Python, with one end of a pipe. Return the process and the other end.
 
     Unlike a child of `multiprocessing`, it keeps the keyboard, and needs no third process to track it.
     """
@@ -103,7 +103,6 @@ def start_child(
             options["close_fds"] = False  # so that it has the pipe and our standard streams, whatever those are
         else:
             options["pass_fds"] = (handle,)
-        name = f"{function.__module__}:{function.__name__}"
         return subprocess.Popen([sys.executable, "-P", "-c", _BOOTSTRAP, name, str(handle), *sys.path], **options), ours
 
 
@@ -125,7 +124,7 @@ def call_in_child(
     function: Callable[..., _Result], *arguments: object, environment: Mapping[str, str] | None = None
 ) -> _Result | None:
     """Return what a module's function gives in a new Python; None if that process ends without an answer."""
-    process, connection = start_child(_answer_call, environment)
+    process, connection = start_child(f"{__name__}:{_answer_call.__name__}", environment)
     try:
         with suppress(EOFError, OSError):
             connection.send((function, arguments))

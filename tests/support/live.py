@@ -70,11 +70,14 @@ class AnalysisHere:
 
 
 def view_here(_):
-    """Does as `start_child(serve)`, on a thread."""
+    """Does as `start_child` does for `serve`, on a thread."""
     from wakewatch.commands.bedside_process import show
 
     def serve():
-        showing, plan = theirs.recv(), theirs.recv()
+        try:
+            _, showing, plan = (theirs.recv() for _ in range(3))
+        except (EOFError, OSError):
+            return
         with closing(Link(theirs)) as link:
             show(LiveSession(plan, link), showing, plan.has_window)
 

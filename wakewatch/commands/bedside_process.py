@@ -54,10 +54,18 @@ def serve(connection: Connection) -> None:
     with on_signals(lambda *_: None):
         if sys.platform != "win32":  # there it stands for the console being closed
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        with app.gc_paused():
-            from monitor.live.analysis.session import LiveSession
+        try:
+            with app.gc_paused():
+                import scipy.signal  # noqa: F401 (a session needs it, and there is time for it now)
 
-        showing, plan = connection.recv(), connection.recv()
+                from monitor.live.analysis.session import LiveSession
+
+                if connection.recv():  # it may have a window
+                    with suppress(ImportError):  # showing it will say so
+                        import gui.windows.live  # noqa: F401
+            showing, plan = connection.recv(), connection.recv()
+        except (EOFError, OSError):  # the command has gone, and no case came of it
+            return
         live, code = LiveSession(plan, link := Link(connection)), 0
         try:
             show(live, showing, plan.has_window and bool(showing.flags.screenshot or app.has_display()))
@@ -86,6 +94,7 @@ def show(live: "LiveSession", showing: Showing, in_window: bool) -> None:
         if not (in_window and live.finished.is_set()):
             bedside.show_live(live, showing.note)
         if flags.screenshot and flags.headless:
+            os.environ["QT_QPA_PLATFORM"] = "offscreen"
             _show_window(live, showing)
     if live.is_orphaned and not (in_window and not showing.is_simulated):
         _say_that_recording_stopped(live)

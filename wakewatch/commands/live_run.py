@@ -18,14 +18,15 @@ from monitor.files import layout
 from monitor.files.folder.place import check_unused, new_folder
 from monitor.live.computer import kept_awake
 from monitor.live.interrupts import on_signals
-from monitor.live.link import Connection, Process, call_in_child, start_child
+from monitor.live.link import call_in_child
 from monitor.live.recording.case import LiveCase
 from monitor.live.resuming import Resumable
 from monitor.lsl.discovery import FoundStream, StreamFinder
 from monitor.session.settings import Settings
 from monitor.text import clock_time, printable
-from wakewatch.commands.bedside_process import Showing, is_seen, serve
+from wakewatch.commands.bedside_process import Showing, is_seen
 from wakewatch.commands.flags import AnalysisFlags, LiveFlags
+from wakewatch.commands.launcher import Launcher
 from wakewatch.terminal.console import BAD_INPUT, print_error, say, warn
 from wakewatch.terminal.standing_in import stand_by
 
@@ -64,6 +65,7 @@ def run_session(
     stream: FoundStream,
     settings: Settings,
     flags: LiveFlags,
+    launcher: Launcher,
     note: str = "",
     ends_at_s: float | None = None,
 ) -> None:
@@ -74,17 +76,12 @@ def run_session(
     out = flags.resume or flags.out or new_folder()
     showing = Showing(flags, stream.name, stream.host, os.getpid(), note, is_simulated=ends_at_s is not None)
 
-    def start_analysis() -> tuple[Process, Connection]:
-        process, connection = start_child(serve)
-        connection.send(showing)
-        return process, connection
-
     case = LiveCase(
         finder,
         stream,
         settings,
         out,
-        start_analysis,
+        lambda: launcher.launch(showing),
         duration_s=flags.duration or ends_at_s,
         overwrite=flags.overwrite,
         resume=flags.resume is not None,

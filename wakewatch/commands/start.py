@@ -19,6 +19,7 @@ from monitor.lsl.network import configure_network
 from monitor.session.settings import Settings
 from wakewatch.commands import live_run, offline, watching
 from wakewatch.commands.flags import AnalysisFlags, LiveFlags, NetworkFlags
+from wakewatch.commands.launcher import Launcher
 
 if TYPE_CHECKING:
     from gui.windows.start import Choice
@@ -97,6 +98,6 @@ def _watch(request: Request, flags: LiveFlags) -> None:
         watching.demo(live=flags, network=NetworkFlags(lan=request.lan), analysis=AnalysisFlags())
         return
     configure_network(request.lan)
-    with interruptible(), closing(StreamFinder()) as finder:
+    with interruptible(), closing(Launcher(True)) as launcher, closing(StreamFinder()) as finder:
         settings, flags = Settings.from_tables(request.settings), live_run.prepare(flags)
-        live_run.run_session(finder, choose_stream(finder, request.stream), settings, flags)
+        live_run.run_session(finder, choose_stream(finder, request.stream), settings, flags, launcher)

@@ -1,7 +1,7 @@
 """`watch` and `demo`: the commands that monitor a live stream."""
 
 import os
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import Annotated
 
 from typer import Option
@@ -9,6 +9,7 @@ from typer import Option
 from gui.app import gc_paused
 from monitor.live.interrupts import interruptible
 from wakewatch.commands.flags import AnalysisFlags, LiveFlags, NetworkFlags, Speed, Without
+from wakewatch.commands.launcher import Launcher
 from wakewatch.commands.listing import ask_which
 from wakewatch.terminal.console import say
 
@@ -30,7 +31,8 @@ def watch(
 
     with interruptible():
         network.apply()
-        with closing(StreamFinder()) as finder:  # it searches while the rest is imported
+        # Both get on with their work while the rest is imported.
+        with closing(Launcher(not live.headless)) as launcher, closing(StreamFinder()) as finder:
             with gc_paused():
                 import scipy.signal  # noqa: F401 (the session needs it, and with --wait it loads before the stream comes)
 
@@ -41,7 +43,7 @@ def watch(
             say(f"Looking for {stream or 'an EEG stream'}.")
             if wait:
                 wait_for_stream(finder, stream, say)
-            run_session(finder, choose_stream(finder, stream, ask_which), settings, live)
+            run_session(finder, choose_stream(finder, stream, ask_which), settings, live, launcher)
 
 
 def demo(
@@ -54,8 +56,9 @@ def demo(
     ],
 ) -> None:
     """Watch a simulated patient wake, over real LSL."""
-    with interruptible():
+    with interruptible(), ExitStack() as cleanup:
         network.apply()
+        launcher = cleanup.enter_context(closing(Launcher(not live.headless)))
         from monitor.lsl.choosing import choose_stream
         from monitor.lsl.discovery import StreamFinder
         from stream_sim import SimulatedAmplifier
@@ -70,4 +73,6 @@ def demo(
         say(f"A simulated patient wakes about 5 minutes into the case, which runs at {pace}.")
         with amplifier, closing(StreamFinder()) as finder:
             found = choose_stream(finder, name)
-            run_session(finder, found, settings, live, note=f"simulated, {pace}", ends_at_s=scenario.duration_s)
+            run_session(
+                finder, found, settings, live, launcher, note=f"simulated, {pace}", ends_at_s=scenario.duration_s
+            )

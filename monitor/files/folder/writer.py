@@ -73,7 +73,7 @@ class FolderWriter:
         self._notes = {id(note) for note in (stored.notes if stored else session.notes)}
         self._labels = {channel.label: text_cell(channel.label) for channel in self._history.channels}
         self._saved_at = self._summarised_at = -math.inf
-        self._n_unanalysed = 0
+        self._urgent: object = None
         names = [column.name for column in self._columns]
         self._arrays = dsa_names(self._history) if SEF95 in names else ()
         self._headers: dict[str, Sequence[str]] = {
@@ -111,11 +111,11 @@ class FolderWriter:
         self._saved_at = now = time.monotonic()
         with _naming_disk_errors():
             self._save_rows()
-            n_unanalysed = len(self._history.unanalysed)
-            if now - self._summarised_at >= _SUMMARY_EVERY_S or n_unanalysed != self._n_unanalysed:
+            urgent = len(self._history.unanalysed), self._history.bookmark  # what a restart goes by
+            if now - self._summarised_at >= _SUMMARY_EVERY_S or urgent != self._urgent:
                 with suppress(FileInUseError, PermissionError, FileNotFoundError):  # the next one will do
                     self._save_summary(_SUMMARY_PATIENCE_S)
-                self._summarised_at, self._n_unanalysed = now, n_unanalysed
+                self._summarised_at, self._urgent = now, urgent
         return True
 
     def close(self) -> None:

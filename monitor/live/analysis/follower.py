@@ -25,6 +25,7 @@ from monitor.live.guard import Guard, GuardedThread
 from monitor.live.link import Link
 from monitor.live.messages import Cut, Flush, Follow, Notice, Plan
 from monitor.session.alarms import Fault
+from monitor.session.past import Past
 from monitor.session.session import REFILL_S, Session
 from monitor.source import Bookmark, Marker, Outage, Reading, SourceInfo, StampedChunk
 
@@ -146,10 +147,15 @@ class Follower:
         survey = self._survey = self._survey or self._new_survey(self._history.bookmark)
         while survey.advance(cut.sizes) and not self._is_hurried:
             self.turns += 1
+        past = Past(self._history)  # the last analysis may have saved one, and died before it could say so
         for notice in cut.notices:
             ago_s = survey.end.stamp - notice.stamp if survey.end else math.nan
-            self._report(notice, max(held_s, survey.time_s - ago_s) if ago_s >= 0 else held_s)
-        for item in survey.items(self._rewind(survey), cut.sizes):
+            time_s = round(max(held_s, survey.time_s - ago_s), 4) if ago_s >= 0 else held_s
+            if notice.kind == EventKind.RESUMED or past.news_in(Event(time_s, notice.kind, notice.text), is_exact=True):
+                self._report(notice, time_s)
+        start = self._rewind(survey)
+        self._survey_on(survey)
+        for item in survey.items(start, cut.sizes):
             if self._is_hurried:
                 return
             self._session.feed(item)
@@ -210,7 +216,7 @@ class Follower:
     def _report(self, notice: Notice, time_s: float | None = None) -> None:
         if notice.number > self._notice:
             self._notice = notice.number
-            self._session.report(notice.kind, notice.text, time_s and round(time_s, 4))
+            self._session.report(notice.kind, notice.text, time_s)
 
     def _note_frame(self, result: Frame | Event) -> None:
         self.turns += 1

@@ -46,7 +46,7 @@ def test_the_demo_is_run_and_quitting_runs_nothing(monkeypatch):
 def test_a_chosen_stream_is_watched_with_its_chosen_channels(monkeypatch):
     ran = []
     monkeypatch.setattr(start, "choose", lambda *_: Choice("stream", "Amp", channels=("E2",)))
-    monkeypatch.setattr(live_run, "run_session", lambda _, stream, settings, flags: ran.extend([stream, settings]))
+    monkeypatch.setattr(live_run, "run_session", lambda _, stream, settings, *rest: ran.extend([stream, settings]))
     with PlainOutlet(name="Amp"), PlainOutlet(name="Other"):
         assert invoke().exit_code == 0
     stream, settings = ran
