@@ -26,7 +26,7 @@ class HeldFile:
         self.n_copied = 0
         """Shows that `put_back` makes progress."""
         self._lock = threading.RLock()
-        self._has_leftover = False
+        self._has_leftover, self._is_readable = False, True
         self._left_at: float | None = None
 
     @property
@@ -63,8 +63,10 @@ class HeldFile:
 
     def read(self, start: int, count: int) -> bytes:
         with self._lock:
+            was_readable, self._is_readable = self._is_readable, False
             self._file.seek(start)
-            return self._file.read(min(count, self.size - start))
+            content, self._is_readable = self._file.read(min(count, self.size - start)), was_readable
+            return content
 
     def sync(self) -> None:
         """Put it on the disk itself, where it outlasts a power cut."""
@@ -82,7 +84,7 @@ class HeldFile:
     def is_whole(self) -> bool:
         """Return False if another program has cut or rewritten it, or if its disk has gone."""
         with self._lock, suppress(OSError, ValueError):
-            return self._has_leftover or os.fstat(self._file.fileno()).st_size == self.size
+            return self._is_readable and (self._has_leftover or os.fstat(self._file.fileno()).st_size == self.size)
         return False
 
     def is_at_path(self) -> bool:
@@ -130,7 +132,9 @@ class HeldFile:
 
 
 def set_aside_file(path: Path) -> Path | None:
-    """Give whatever is at the path a free name beside it, and return that."""
+    """Give whatever is at the path a free name beside it, and return that. An empty file is only removed."""
+    if path.is_file() and not path.stat().st_size:
+        path.unlink()
     if not os.path.lexists(path):
         return None
     names = (f"set-aside-{f'{count}-' if count > 1 else ''}{path.name}" for count in itertools.count(1))

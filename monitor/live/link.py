@@ -100,7 +100,9 @@ def start_child(
         handle, options = theirs.fileno(), dict[str, Any](env=environment)
         if sys.platform == "win32":
             os.set_handle_inheritable(handle, True)
-            options["close_fds"] = False  # so that it has the pipe and our standard streams, whatever those are
+            # It inherits only what is named, so no socket of LSL's outlives this process in it.
+            options["startupinfo"] = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})
+            options |= {"stdin": sys.__stdin__, "stdout": sys.__stdout__, "stderr": sys.__stderr__}
         else:
             options["pass_fds"] = (handle,)
         return subprocess.Popen([sys.executable, "-P", "-c", _BOOTSTRAP, name, str(handle), *sys.path], **options), ours

@@ -28,7 +28,7 @@ def stand_by(case: "LiveCase") -> None:
                 was_drawn = not supervisor.beat.has_window
                 continue
             with case.guard.catching(jobs.DISPLAY), suppress(OSError):
-                if was_drawn and not supervisor.beat.view_turns * bool(supervisor.process):
+                if was_drawn and not (supervisor.process and supervisor.beat.view_turns):  # its process has gone
                     was_drawn, console = False, Console()
                     console.set_alt_screen(False)
                     console.show_cursor()

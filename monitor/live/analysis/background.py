@@ -98,7 +98,10 @@ class Background:
         def repeat_actions() -> None:
             while due and due[0].time_s <= now_s:
                 action = due.popleft()
-                chain.switch_channel(action) if action.kind in CHANNEL_KINDS else alarms.change_limits(action.text)
+                if action.kind in CHANNEL_KINDS:
+                    chain.switch_channel(action)
+                else:
+                    alarms.change_limits(action.text)
 
         repeat_actions()
         for result in chain.results(chain.timeline.run(survey.items(start))):

@@ -52,7 +52,8 @@ class Report:
     text: str
 
 
-_Entry = StampedChunk | Marker | Reading | Outage | Event | Report | Notice | Cut | Filled
+_Sent = StampedChunk | Marker | Reading | Outage | Notice | Cut
+_Entry = _Sent | Event | Report | Filled
 
 
 def affordable_s(info: SourceInfo) -> tuple[float, float]:
@@ -85,6 +86,8 @@ class Follower:
         self.turns = self.saved_notice = self._notice = self._n_follows = self._n_bookmarks = 0
         self._n_failures = _TRIES_WITH_LEAD * plan.is_wary
         self._must_follow = self._has_measures = self._is_ending = self._is_hurried = self._is_broken_off = False
+        self._is_unbroken = plan.is_first
+        """While nothing has failed or been skipped, all is analysed, and equals `analyze`."""
         self._is_joined = False
         """Whether the session has reached the cut, so that the items which are sent continue it."""
         self._queued_at = self._surveyed_at = -math.inf
@@ -106,6 +109,7 @@ class Follower:
 
     def skip(self) -> None:
         """Leave the samples that wait, and follow anew."""
+        self._is_unbroken = False
         if not self._must_follow:
             self._must_follow = True
             self.put(Report(EventKind.WARNING, _SKIPS))
@@ -125,11 +129,12 @@ class Follower:
         self._must_follow = True
         try:
             with threadpool_limits(1):  # BLAS threads would spin on the cores that the recorder and the window need
-                while not self._is_hurried and (self._must_follow or self._backlog or not self._is_ending):
-                    self._follow() if self._must_follow else self._work()
+                while not self._is_hurried and (not self._is_ending or self._must_follow or self._backlog):
+                    (self._follow if self._must_follow else self._work)()
                     self._tend()
         except BaseException:
-            self._n_failures, self._is_joined = self._n_failures + 1, False
+            self._n_failures += 1
+            self._is_joined = self._is_unbroken = False
             raise
 
     def _follow(self) -> None:
@@ -168,8 +173,7 @@ class Follower:
         """Choose where to begin so that the present comes first, and return that place."""
         end_s, held_s = min(survey.time_s, self._plan.until_s), self._history.duration_s
         is_wary, self._has_measures = self._n_failures >= _TRIES_WITH_LEAD, self._background.is_ready
-        is_first = self._plan.is_first and self._n_follows == 1
-        if (is_first or end_s <= self._measured_s) and not is_wary:
+        if (self._is_unbroken or end_s <= self._measured_s) and not is_wary:
             start, measures_from_s = Bookmark(), 0.0
         else:
             start = survey.lead_before(end_s, 0 if is_wary else LEAD_STEPS)
@@ -180,7 +184,7 @@ class Follower:
         self._session.rewind(start.time_s, measures_from_s if self._has_measures else math.inf, self._has_measures)
         return start
 
-    def _take(self) -> _Entry | None:
+    def _take(self) -> _Sent | None:
         """Return the next entry that came from the recorder. One of this process's own is carried out here."""
         self.turns += 1
         if not (queued := self._backlog.take(_IDLE_S)):
@@ -200,11 +204,7 @@ class Follower:
 
     def _work(self) -> None:
         entry = self._take()
-        if (
-            self._must_follow
-            or not self._is_joined
-            or not isinstance(entry, StampedChunk | Marker | Reading | Outage | Notice)
-        ):
+        if entry is None or isinstance(entry, Cut) or self._must_follow or not self._is_joined:
             return
         if isinstance(entry, Notice):
             self._report(entry)
@@ -227,17 +227,16 @@ class Follower:
         """Do what is due between two entries."""
         background, survey = self._background, self._survey
         self._save()
-        background.may_work.clear() if self._health.is_behind and self._backlog else background.may_work.set()
+        (background.may_work.clear if self._health.is_behind and self._backlog else background.may_work.set)()
         if self._must_follow or not (survey and self._is_joined):
             return
         if background.is_ready and not self._has_measures and not self._is_ending:
             self._must_follow = True
             self._health.allow_for_start()
-        elif time.monotonic() - self._surveyed_at >= _SURVEY_EVERY_S and not (
-            self._backlog and not self._health.is_behind
-        ):
+        elif time.monotonic() - self._surveyed_at >= _SURVEY_EVERY_S and (self._health.is_behind or not self._backlog):
             self._survey_on(survey)
-            self._n_failures *= self._guard.is_failing(jobs.ANALYSIS) or self._health.is_behind
+            if not self._guard.is_failing(jobs.ANALYSIS):
+                self._n_failures = 0
             if self._has_measures:
                 self._fill_next(survey, min(survey.time_s, self._history.duration_s) - _SETTLED_S)
             progress = background.progress if background.is_compiling else ""

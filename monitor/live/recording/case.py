@@ -20,7 +20,7 @@ from dsp.errors import InputError
 from dsp.frames import Event, EventKind
 from monitor.files import layout
 from monitor.files.folder.place import locked, new_folder, set_aside
-from monitor.files.folder.reader import read_summary
+from monitor.files.folder.summary import describe_source, summarise
 from monitor.files.folder.writer import FolderWriter
 from monitor.live import jobs
 from monitor.live.computer import DiskWatch
@@ -90,8 +90,10 @@ class LiveCase:
             self.set_aside_in = set_aside(out) if overwrite and not case else None
             """Where the recording that was in the folder has gone."""
             if not case:  # so that the folder opens even if no analysis ever runs
-                FolderWriter(out, session, live=True, overwrite=overwrite).close()
-            summary = read_summary(out)
+                folder = FolderWriter(out, session, live=True, overwrite=overwrite)
+                with suppress(InputError):  # a full disk has its alarm, and stops no alert
+                    folder.close()
+            summary = case.summary if case else summarise(session, describe_source(session.info, live=True))
             self._recorder = Recorder(out, case.anchor if case else None, self._warn, guard)
             undoing.pop_all()
         self._feed = Feed(self._recorder)

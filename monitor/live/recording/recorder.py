@@ -141,9 +141,11 @@ class Recorder:
             if elsewhere:
                 elsewhere.mkdir(parents=True, exist_ok=True)
                 self._begin_part(layout.next_raw_file(elsewhere, layout.raw_number(self.path)))
+                for file in self._homeless():
+                    file.path = elsewhere / file.path.name
             self._write_waiting()
         self._put_back(at_once=True)
-        return not self._writer.is_behind and self._writer.file.is_at_path()
+        return not (self._writer.is_behind or self._homeless())
 
     def close(self) -> None:
         is_whole = self.save_rest() and not self.dropped_samples
@@ -154,11 +156,14 @@ class Recorder:
         if not is_whole:
             self._note_failure(f"{self.path} lacks samples, because its disk was full or too slow.")
         elif self.path.parent != self._out:
-            self._note_failure(f"The last samples are in {self.path}. Move that file into {self._out}.")
+            self._note_failure(f"The last samples are in {self.path}. Move all in its folder into {self._out}.")
 
     @property
     def _files(self) -> list[HeldFile]:
         return [self._writer.file, *self._earlier]
+
+    def _homeless(self) -> list[HeldFile]:
+        return [file for file in self._files if file.is_whole() and not file.is_at_path()]
 
     def _close_earlier(self) -> None:
         for file in self._earlier:

@@ -132,8 +132,10 @@ class Supervisor:
             if link is not self._link:
                 return
             before, self.beat, self._silent_s = self.beat, message, 0.0
-            self._view_s *= message.view_turns == before.view_turns
-            self._analysis_s *= message.analysis_turns == before.analysis_turns
+            if message.view_turns != before.view_turns:
+                self._view_s = 0.0
+            if message.analysis_turns != before.analysis_turns:
+                self._analysis_s = 0.0
         elif isinstance(message, Done):
             self.done = message
         self._receive(link, message)

@@ -17,6 +17,7 @@ from monitor.live import link
 from monitor.live.analysis import background, follower, health
 from monitor.live.recording import case, recorder
 from monitor.session.history import Status
+from tests.support.faults import Fault
 from tests.support.live import (
     alarm_keys,
     analysed,
@@ -43,6 +44,10 @@ def gate():
     return threading.Event()
 
 
+def stuck_at(gate):
+    return lambda result: isinstance(result, wakewatch.Frame) and gate.wait(60)
+
+
 def analysed_s(live):
     return live.history.latest.time_s if live.history.latest else 0
 
@@ -51,7 +56,7 @@ def test_slow_dsp_says_so_and_catches_up_while_recording_goes_on(tmp_path, monke
     for limit in ("OVERDUE_S", "FIRST_FRAME_S"):
         monkeypatch.setattr(health, limit, 0.5)
     out, samples = tmp_path / "live", eeg(10)
-    with PlainOutlet() as outlet, watching(outlet, out, listener=lambda _: gate.wait(60)) as live:
+    with PlainOutlet() as outlet, watching(outlet, out, listener=stuck_at(gate)) as live:
         for part in (samples[:500], samples[500:]):
             outlet.push(part)
             delivered(live, outlet)
@@ -67,7 +72,7 @@ def test_slow_dsp_says_so_and_catches_up_while_recording_goes_on(tmp_path, monke
 
 
 def test_a_mark_after_the_recording_is_refused_and_named_while_the_analysis_catches_up(tmp_path, gate):
-    with PlainOutlet() as outlet, watching(outlet, tmp_path, duration_s=10, listener=lambda _: gate.wait(60)) as live:
+    with PlainOutlet() as outlet, watching(outlet, tmp_path, duration_s=10, listener=stuck_at(gate)) as live:
         outlet.push(eeg(3))
         delivered(live, outlet)
         assert live.mark("in time")
@@ -86,7 +91,7 @@ def test_far_behind_dsp_skips_to_the_present_and_the_rows_are_filled_in(tmp_path
     monkeypatch.setattr(follower, limit, value)
     monkeypatch.setattr(follower, "affordable_s", lambda _: (60, 30))
     out = tmp_path / "case"
-    with PlainOutlet() as outlet, watching(outlet, out, listener=lambda _: gate.wait(60)) as live:
+    with PlainOutlet() as outlet, watching(outlet, out, listener=stuck_at(gate)) as live:
         for seed in range(8):
             outlet.push(eeg(30, seed=seed))
             delivered(live, outlet)
@@ -113,7 +118,7 @@ def test_a_link_that_overflows_loses_nothing(tmp_path, monkeypatch, gate):
 
 
 def test_an_impatient_stop_leaves_the_analysis_and_keeps_the_recording(tmp_path, gate):
-    with PlainOutlet() as outlet, watching(outlet, tmp_path, listener=lambda _: gate.wait(60)) as live:
+    with PlainOutlet() as outlet, watching(outlet, tmp_path, listener=stuck_at(gate)) as live:
         for seconds in (2, 20):
             outlet.push(eeg(seconds))
             delivered(live, outlet)
@@ -175,6 +180,17 @@ def test_on_a_full_disk_the_alert_comes_and_no_sample_is_dropped_unasked(tmp_pat
         rest.rename(out / rest.name)
     assert (live.failures == []) == ending.startswith("freed")
     assert_parts_hold(out, outlet)
+
+
+def test_a_disk_that_is_full_from_the_start_stops_no_alert(tmp_path, monkeypatch):
+    full = Fault(monkeypatch, HeldFile, "append", lambda text: OSError(errno.ENOSPC, text))
+    with PlainOutlet() as outlet, watching(outlet, tmp_path / "case", measures="emergence") as live:
+        send_patient(outlet, 0, 400)
+        wait_until(lambda: {"recording", "disk", "emergence"} <= alarm_keys(live))
+        delivered(live, outlet)
+        full.on = False
+    assert_parts_hold(tmp_path / "case", outlet)
+    assert_folder_repeats(tmp_path / "case")
 
 
 def test_the_duration_is_exact_across_a_gap_however_fast_samples_come(tmp_path):

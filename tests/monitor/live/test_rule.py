@@ -1,5 +1,7 @@
 """Whenever the monitor cannot alert or cannot record, an alarm says so. In each case the patient then wakes."""
 
+import errno
+import io
 import random
 import shutil
 import sys
@@ -250,6 +252,23 @@ def test_samples_in_a_file_that_cannot_be_put_back_are_an_alarm(tmp_path, monkey
         wait_until(lambda: "recording" in alarm_keys(live))
         assert_waking_sounds(outlet, live, 0)
     assert_parts_hold(out, outlet)
+
+
+def test_a_disk_that_was_unplugged_takes_a_new_part_once_it_is_back(tmp_path):
+    class Unplugged(io.FileIO):
+        def read(self, *_):
+            raise OSError(errno.EIO, "Input/output error")
+
+        write = read
+
+    with bedside(out := tmp_path / "case") as (outlet, live):
+        go_on(outlet, live, 0, 200)
+        file, stale = live.case._recorder._writer.file, shutil.copy(out / "raw.xdf", tmp_path / "stale")
+        with file._lock, file._file:
+            file._file = Unplugged(stale, "r+b")
+        assert_waking_sounds(outlet, live, 200)
+    assert_parts_hold(out, outlet)
+    assert_one_alert(out)
 
 
 def test_another_source_id_is_an_alarm_until_someone_has_seen_it(out):
