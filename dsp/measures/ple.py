@@ -80,7 +80,7 @@ class PowerLawExponent(Measure):
         self._log_fractal: Floats = np.full((len(bins), setup.n_channels), np.nan, np.float32)
 
     def update(self, block: Block) -> Values:
-        self._good_seconds.push(block.wide[:, :1])
+        self._good_seconds.push(block.wide[:, :1].copy())  # for a read-only array the kernel would compile anew
         self._good_run_s = (self._good_run_s + 1) * block.good
         ready = block.filled(self.settings.window_s) & self._good_seconds.has_enough()
         signal = block.wide.copy()

@@ -4,7 +4,6 @@ from functools import cache
 from itertools import accumulate
 
 import numpy as np
-import scipy
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -54,12 +53,14 @@ class Interferometer:
         owners, centres = _find_pulses(envelope, reach)
         stretches = self._stretches[: len(owners)]
         stretches[:, : 2 * RATE_HZ] = pulses = self._around[owners, centres]
-        bounds = owners.searchsorted(np.arange(len(signal) + 1))
-        weights = 1 / np.vecdot(pulses, pulses), np.arange(len(owners)), bounds
-        by_channel = scipy.sparse.csr_array(weights, shape=(len(signal), len(owners)))
+        power = powers(fft.rfft(stretches)) / np.vecdot(pulses, pulses)[:, None]
 
-        rows = np.empty((len(signal), ROW_WIDTH), np.float32)
-        rows[:, N_PULSES], rows[:, _FIRST_BIN:] = bounds[1:] - bounds[:-1], by_channel @ powers(fft.rfft(stretches))
+        rows = np.zeros((len(signal), ROW_WIDTH), np.float32)
+        rows[:, N_PULSES] = counts = np.bincount(owners, minlength=len(signal))
+        firsts = counts.cumsum() - counts
+        for rank in range(counts.max()):  # each channel's first pulse, then its second…
+            (channels,) = (counts > rank).nonzero()
+            rows[channels, _FIRST_BIN:] += power[firsts[channels] + rank]
         rows[np.isnan(envelope[:, 0])] = np.nan
         return rows
 

@@ -24,7 +24,7 @@ class SlidingSum:
 
     def push(self, new: Floats) -> None:
         """Add channels × width."""
-        new = np.require(new, np.float32, ("C", "W"))  # any other kind of array would be compiled for anew
+        new = np.ascontiguousarray(new, np.float32)
         _slide(new, self._slot, self._rows, self._this_round, self._totals)
         self._slot = (self._slot + 1) % self._length
 

@@ -169,7 +169,7 @@ def _sizes(rows: NDArray[Any]) -> NDArray[Any]:
 
 
 class _Screen:
-    """The pipeline's checks of the channels, without its compiled kernels, which can take a minute to build."""
+    """The pipeline's checks of the channels, without the rest of it."""
 
     def __init__(self, selection: Selection) -> None:
         declared, self._selection = selection.declared, selection
