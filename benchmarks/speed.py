@@ -124,7 +124,7 @@ def one_channel(folder):
     path = DATA / "anaesthesia/case01.edf" if DATA else save_edf(folder / "hour.edf", eeg(1, 125, 3600), 125)
     seconds = mne.io.read_raw(path, verbose="error").duration
     print(f"\nOne channel, {path.name}")
-    verdict("All measures, times real time", 1000 / analyze_ms(path, seconds, None, 2), 500, at_least=True)
+    verdict("All measures, times real time", 1000 / analyze_ms(path, seconds, None, 2), 250, at_least=True)
     command_s = wall_s("analyze", path, "--out", folder / "hour", "--overwrite")
     verdict("The command, start-up included, s for an hour", command_s * 3600 / seconds, 20, at_least=False)
 

@@ -1,14 +1,13 @@
 """Finds the pulses of a band-passed signal, and gives their mean interferogram."""
 
 from functools import cache
-from itertools import accumulate
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from dsp.arrays import RATE_HZ, Floats, Ints, samples_in
-from dsp.signal.fourier import powers
+from dsp.arrays import RATE_HZ, Floats, Ints, kernel, kernel_part, samples_in
+from dsp.signal.fourier import Complexes
 from dsp.signal.ring import blank_window, shift_in
 
 HISTORY_S = 2
@@ -39,29 +38,17 @@ class Interferometer:
         self._signal = blank_window(n_channels, _KEPT)
         self._reach = samples_in(pulse_reach_s)
         self._stretches = np.zeros((n_channels * (RATE_HZ // (self._reach + 1) + 1), _KEPT), np.float32)
-        self._around = np.lib.stride_tricks.sliding_window_view(self._signal, 2 * RATE_HZ, axis=1)
-        """The 2 s around each sample of the middle second."""
+        self._owners = np.zeros(len(self._stretches), np.int64)
 
     def push(self, second: Floats) -> Floats:
         """Return the rows of this second; NaN for a channel with a hole in its last three."""
-        signal, reach = self._signal, self._reach
+        signal = self._signal
         shift_in(signal, second)
         spectra = fft.rfft(signal)
         spectra *= _hilbert_response()
-        searched = slice(RATE_HZ - reach, 2 * RATE_HZ + reach)
-        envelope = np.square(signal[:, searched]) + np.square(fft.irfft(spectra, _KEPT)[:, searched])
-        owners, centres = _find_pulses(envelope, reach)
-        stretches = self._stretches[: len(owners)]
-        stretches[:, : 2 * RATE_HZ] = pulses = self._around[owners, centres]
-        power = powers(fft.rfft(stretches)) / np.vecdot(pulses, pulses)[:, None]
-
         rows = np.zeros((len(signal), ROW_WIDTH), np.float32)
-        rows[:, N_PULSES] = counts = np.bincount(owners, minlength=len(signal))
-        firsts = counts.cumsum() - counts
-        for rank in range(counts.max()):  # each channel's first pulse, then its second…
-            (channels,) = (counts > rank).nonzero()
-            rows[channels, _FIRST_BIN:] += power[firsts[channels] + rank]
-        rows[np.isnan(envelope[:, 0])] = np.nan
+        found = _cut_pulses(signal, fft.irfft(spectra, _KEPT), self._reach, self._stretches, self._owners, rows)
+        _add_spectra(fft.rfft(self._stretches[:found]), self._owners, rows)
         return rows
 
 
@@ -72,16 +59,64 @@ def interferogram(rows: Floats, chosen: Ints) -> Floats:
     return np.asarray(fft.irfft(doubled_mean, _KEPT)[: RATE_HZ + 1])
 
 
-def _find_pulses(envelope: Floats, reach: int) -> tuple[Ints, Ints]:
-    """Return the channel and place of each sample that is the highest within `reach`. The rows have that margin."""
-    flat, width = envelope.ravel(), 2 * reach + 1
-    highest, covered = flat, 1
-    while covered < width:  # doubling takes a quarter of the time of `scipy.ndimage.maximum_filter1d`
-        step = min(covered, width - covered)
-        highest, covered = np.maximum(highest[:-step], highest[step:]), covered + step
-    middles = flat[reach:-reach]
-    (places,) = ((middles == highest) & (middles > 0)).nonzero()
-    places = places[places % envelope.shape[1] < RATE_HZ]
-    if np.count_nonzero(places[1:] - places[:-1] <= reach):  # a steady tone has equal heights: the first counts
-        places = np.unique([*accumulate(places.tolist(), lambda last, place: place if place - last > reach else last)])
-    return np.divmod(places, envelope.shape[1])
+@kernel
+def _cut_pulses(signal: Floats, quadrature: Floats, reach: int, stretches: Floats, owners: Ints, rows: Floats) -> int:
+    """Copy out the 2 s around each pulse of the middle second, scaled to unit energy. Return how many there are."""
+    found = 0
+    envelope = np.empty(_KEPT, np.float32)
+    order = envelope.view(np.int32)  # positive floats sort like their bits, and integers allow SIMD
+    for channel in range(len(signal)):
+        samples, shifted = signal[channel], quadrature[channel]
+        if np.isnan(shifted[0]):
+            rows[channel] = np.nan
+            continue
+        for i in range(_KEPT):
+            envelope[i] = samples[i] * samples[i] + shifted[i] * shifted[i]
+        centre = RATE_HZ
+        while centre < 2 * RATE_HZ:
+            ahead = centre + _first_highest(order[centre : centre + reach + 1])
+            if ahead > centre:
+                centre = ahead
+                continue
+            if order[centre] > 0 and _highest(order[centre - reach : centre]) <= order[centre]:
+                _normalise(samples[centre - RATE_HZ : centre + RATE_HZ], stretches[found])
+                owners[found] = channel
+                found += 1
+            centre += reach + 1
+    return found
+
+
+@kernel_part
+def _highest(values: NDArray[np.int32]) -> int:
+    highest = values[0]
+    for i in range(len(values)):
+        highest = max(highest, values[i])
+    return highest  # type: ignore[no-any-return]
+
+
+@kernel_part
+def _first_highest(values: NDArray[np.int32]) -> int:
+    highest, index = _highest(values), 0
+    while values[index] != highest:
+        index += 1
+    return index
+
+
+@kernel_part
+def _normalise(stretch: Floats, target: Floats) -> None:
+    energy = np.float32(0)
+    for i in range(len(stretch)):
+        energy += stretch[i] * stretch[i]
+    scale = np.float32(1) / np.sqrt(energy)
+    for i in range(len(stretch)):
+        target[i] = scale * stretch[i]
+
+
+@kernel
+def _add_spectra(spectra: Complexes, owners: Ints, rows: Floats) -> None:
+    """Add each pulse's power to its channel's row."""
+    for pulse in range(len(spectra)):
+        part, power = spectra[pulse], rows[owners[pulse], _FIRST_BIN:]
+        rows[owners[pulse], N_PULSES] += 1
+        for i in range(_BINS):
+            power[i] += part[i].real * part[i].real + part[i].imag * part[i].imag

@@ -32,6 +32,8 @@ from monitor.source import Bookmark, Marker, Outage, Reading, SourceInfo, Stampe
 BACKLOG_BYTES = 128 * 2**20
 MAX_LAG_S = 30.0
 """By the wall clock. An analysis that is further behind skips to the present."""
+MAX_LEAD_S, _SHORT_LEAD_STEPS = 10.0, LEAD_STEPS // 4
+"""A lead that would take longer, as on a busy computer or a signal full of small losses, gives way to a short one."""
 _IDLE_S = 0.05
 _FLUSH_S = 0.25
 _SURVEY_EVERY_S = 2.0
@@ -158,31 +160,40 @@ class Follower:
             time_s = round(max(held_s, survey.time_s - ago_s), 4) if ago_s >= 0 else held_s
             if notice.kind == EventKind.RESUMED or past.news_in(Event(time_s, notice.kind, notice.text), is_exact=True):
                 self._report(notice, time_s)
-        start = self._rewind(survey)
+        end_s = min(survey.time_s, self._plan.until_s)
         self._survey_on(survey)
-        for item in survey.items(start, cut.sizes):
-            if self._is_hurried:
-                return
-            self._session.feed(item)
-            self._save()
+        n_steps = 0 if self._n_failures >= _TRIES_WITH_LEAD else LEAD_STEPS
+        while not self._catch_up(survey, cut, end_s, n_steps):
+            n_steps = _SHORT_LEAD_STEPS
+        if self._is_hurried:
+            return
         self._health.is_behind, self._is_joined = False, True
         if self._history.duration_s > held_s:
             self._health.note_frame(time.monotonic() - cut_at)
 
-    def _rewind(self, survey: Survey) -> Bookmark:
-        """Choose where to begin so that the present comes first, and return that place."""
-        end_s, held_s = min(survey.time_s, self._plan.until_s), self._history.duration_s
-        is_wary, self._has_measures = self._n_failures >= _TRIES_WITH_LEAD, self._background.is_ready
-        if (self._is_unbroken or end_s <= self._measured_s) and not is_wary:
+    def _catch_up(self, survey: Survey, cut: Cut, end_s: float, n_steps: int) -> bool:
+        """Analyse up to the cut, with a lead of so many bookmarks. Return False if that proves to take too long."""
+        session, self._has_measures = self._session, self._background.is_ready
+        if self._is_unbroken or (end_s <= self._measured_s and n_steps):
             start, measures_from_s = Bookmark(), 0.0
         else:
-            start = survey.lead_before(end_s, 0 if is_wary else LEAD_STEPS)
-            measures_from_s = max(held_s - REFILL_S, end_s - self._measured_s, 0.0)
-        if start.time_s or measures_from_s:
-            self._session.report(EventKind.WARNING, _DIFFERS)
+            start = survey.lead_before(end_s, n_steps)
+            measures_from_s = max(self._history.duration_s - REFILL_S, end_s - self._measured_s, 0.0)
+        if (start.time_s or measures_from_s) and n_steps != _SHORT_LEAD_STEPS:
+            session.report(EventKind.WARNING, _DIFFERS)
         # Recalled values would have a shift fitted, which needs kernels too.
-        self._session.rewind(start.time_s, measures_from_s if self._has_measures else math.inf, self._has_measures)
-        return start
+        session.rewind(start.time_s, measures_from_s if self._has_measures else math.inf, self._has_measures)
+        may_shorten, began_at = n_steps == LEAD_STEPS and measures_from_s > 0, time.monotonic()
+        for item in survey.items(start, cut.sizes):
+            if self._is_hurried:
+                break
+            session.feed(item)
+            self._save()
+            if may_shorten and (taken_s := time.monotonic() - began_at) > MAX_LEAD_S / 4:
+                if (session.pipeline.time_s - start.time_s) * MAX_LEAD_S < (end_s - start.time_s) * taken_s:
+                    return False
+                may_shorten = False
+        return True
 
     def _take(self) -> _Sent | None:
         """Return the next entry that came from the recorder. One of this process's own is carried out here."""

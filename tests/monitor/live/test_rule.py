@@ -279,7 +279,9 @@ def test_another_source_id_is_an_alarm_until_someone_has_seen_it(out):
     assert "'amplifier-2', not 'amplifier-1'" in warnings(out)
 
 
-def test_a_long_case_goes_on_from_a_bookmark_and_nothing_before_that_is_read(out, monkeypatch):
+@pytest.mark.parametrize("max_lead_s", [1000, 1e-6])
+def test_a_long_case_goes_on_from_a_bookmark_with_the_lead_that_there_is_time_for(out, monkeypatch, max_lead_s):
+    monkeypatch.setattr(follower, "MAX_LEAD_S", max_lead_s)
     monkeypatch.setattr(follower, "affordable_s", lambda _: (60, 30))
     with bedside(out, resume=True, per_channel=True) as (outlet, live):
         for start_s in range(200, 280, 4):
@@ -287,8 +289,7 @@ def test_a_long_case_goes_on_from_a_bookmark_and_nothing_before_that_is_read(out
             delivered(live, outlet)
             live.case._recorder.flush(60)
     bookmark = open_session(out).history.bookmark
-    assert bookmark.part == 2 or bookmark.position > 100_000
-    (out / "raw.xdf").write_bytes(b"XDF:") if bookmark.part == 2 else None
+    assert 100 < bookmark.time_s < 250
     with bedside(out, resume=True, per_channel=True) as (outlet, live):
         assert live.follower._survey.bookmarks[0] == bookmark
         assert_waking_sounds(outlet, live, 280)
