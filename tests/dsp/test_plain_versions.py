@@ -10,7 +10,7 @@ from dsp.arrays import kernel, sort_columns
 from dsp.shift.tracker import _level_range
 from dsp.signal.curves import first_fall, first_falls
 from dsp.signal.filters import hann
-from dsp.signal.interferometer import _find_pulses
+from dsp.signal.interferometer import _cut_pulses
 from dsp.signal.mains import MainsDetector
 from dsp.signal.ring import RingBuffer, blank_window, shift_in
 
@@ -54,11 +54,21 @@ def test_the_falls_of_many_curves_are_those_of_each():
 
 @pytest.mark.parametrize("reach", [12, 62, 125])
 def test_pulses_are_the_highest_samples_within_reach_and_the_first_of_equals(reach):
-    envelope = noise(20, 250 + 2 * reach) ** 2
-    envelope[3], envelope[7] = np.nan, 0
-    highest = (envelope == maximum_filter1d(envelope, 2 * reach + 1)) & (envelope > 0)
-    np.testing.assert_array_equal(_find_pulses(envelope, reach), highest[:, reach:-reach].nonzero())
-    assert _find_pulses(np.ones((2, 250 + 2 * reach)), reach)[1].tolist() == 2 * [*range(0, 250, reach + 1)]
+    def pulses(signal):
+        stretches, owners = np.zeros((1000, 750), np.float32), np.zeros(1000, np.int64)
+        found = _cut_pulses(signal, 0 * signal, reach, stretches, owners, np.zeros((len(signal), 1), np.float32))
+        return owners[:found], stretches[:found, :500]
+
+    signal = noise(20, 750).astype(np.float32)
+    signal[3], signal[7] = np.nan, 0
+    channels, centres = ((signal**2 == maximum_filter1d(signal**2, 2 * reach + 1)) & (signal**2 > 0))[
+        :, 250:500
+    ].nonzero()
+    expected = np.lib.stride_tricks.sliding_window_view(signal, 500, axis=1)[channels, centres]
+    owners, stretches = pulses(signal)
+    np.testing.assert_array_equal(owners, channels)
+    np.testing.assert_allclose(stretches, expected / np.linalg.norm(expected, axis=1, keepdims=True), atol=1e-6)
+    assert len(pulses(np.ones((1, 750), np.float32))[0]) == len(range(0, 250, reach + 1))
 
 
 @kernel

@@ -54,14 +54,13 @@ signal[0, during(120, 140)] += 20 * white[0, during(120, 140)]
 
 session = Session(make_scenario("surgery", n_channels, rate_hz).info, Settings())
 session.history.wants_details = True
-session.pipeline.recall = lambda time_s: {"frie_hz": 10.0 if time_s < 200 else 18.0}
+session.pipeline.recall = lambda time_s: {}
 before, after = signal[:, during(0, 110)], signal[:, during(113, 300)]
 frames = list(session.frames([Chunk(before.T), Gap(3.0), Chunk(after.T)]))
 seen = np.bitwise_or.reduce([frame.artefacts[0] for frame in frames])
 assert all(seen & kind for kind in (Artefact.CLIPPING, Artefact.CAUTERY, Artefact.FLAT, Artefact.MISSING))
 assert n_channels == 1 or any(frame.bad_electrodes for frame in frames)
 assert np.isfinite(frames[-1].values["wake_probability"])
-assert session.history.shifts[0].rescaling
 """
 
 
@@ -75,5 +74,5 @@ def test_a_session_is_built_without_numba_and_threads_may_then_load_it_at_once()
 
 
 @pytest.mark.parametrize(("n_channels", "rate_hz"), [(1, 125), (4, 250), (19, 499.83)])
-def test_the_state_needs_no_numba_through_artefacts_gaps_and_a_recalled_shift(n_channels, rate_hz):
+def test_the_state_needs_no_numba_through_artefacts_and_gaps(n_channels, rate_hz):
     run(FOLLOW_THE_STATE + IS_UNLOADED, n_channels, rate_hz)

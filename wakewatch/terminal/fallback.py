@@ -26,9 +26,9 @@ def run_with_fallback(make_view: Callable[[], View], live: "LiveSession") -> Non
     view: View | None = None
     plain = PlainAlarms(live.alarms)
 
-    def is_over(waiting_s: float = 0.0) -> bool:
+    def is_over() -> bool:
         live.view_turns += 1
-        return live.finished.wait(waiting_s)
+        return live.finished.is_set()
 
     with suppress(KeyboardInterrupt):
         while True:
@@ -39,7 +39,8 @@ def run_with_fallback(make_view: Callable[[], View], live: "LiveSession") -> Non
             retry_at = time.monotonic() + RETRY_S
             with live.guard.catching(jobs.DISPLAY), suppress(OSError), keyboard() as keys:
                 plain.show()
-                while time.monotonic() < retry_at and not is_over(TICK_S):
+                while time.monotonic() < retry_at and not is_over():
+                    time.sleep(TICK_S)
                     if keys and view:
                         _press(view, keys(), live)
                     plain.show()

@@ -259,7 +259,7 @@ class Follower:
             self._surveyed_at = time.monotonic()
         self._history.reached = survey.end or self._history.reached
         if len(survey.bookmarks) != self._n_bookmarks:
-            self._n_bookmarks, self._history.bookmark = len(survey.bookmarks), survey.lead_before(self._session.time_s)
+            self._n_bookmarks, self._history.bookmark = len(survey.bookmarks), survey.lead_before(survey.time_s)
 
     def _fill_next(self, survey: Survey, until_s: float) -> bool:
         """Have a stretch filled in that ends by then. Return True while that work goes on."""

@@ -136,4 +136,4 @@ def test_a_state_that_is_missing_on_a_signal_of_fair_quality_raises_an_alarm_unt
     events = wakewatch.analyze(scenario("emergence", 2)[:, : 240 * 250] + tones, rate=250, measures="emergence").events
     alarms = events[events.kind.isin(["alarm", "alarm_over"]) & events.text.str.startswith("No reliable signal")]
     blank_s, back_s = events.time_s[events.kind == "state"].tolist()[1:]
-    assert alarms.time_s.tolist() == pytest.approx([blank_s + 29, back_s], abs=1)
+    assert alarms.time_s.tolist() == pytest.approx([blank_s + 25, back_s + 4], abs=1)

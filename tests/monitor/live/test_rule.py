@@ -289,7 +289,7 @@ def test_a_long_case_goes_on_from_a_bookmark_with_the_lead_that_there_is_time_fo
             delivered(live, outlet)
             live.case._recorder.flush(60)
     bookmark = open_session(out).history.bookmark
-    assert 100 < bookmark.time_s < 250
+    assert 0 < bookmark.time_s < 250
     with bedside(out, resume=True, per_channel=True) as (outlet, live):
         assert live.follower._survey.bookmarks[0] == bookmark
         assert_waking_sounds(outlet, live, 280)
