@@ -9,7 +9,8 @@ demo: .venv/installed qt-libraries
 	$(BIN)/wakewatch demo $(ARGS)
 
 test: .venv/installed-dev qt-libraries
-	$(BIN)/python -m pytest -n 3 --dist worksteal $(ARGS)
+	$(BIN)/python -m compileall -q dsp gui monitor stream_sim wakewatch  # for the many processes that tests start
+	$(BIN)/python -m pytest -n 4 --dist worksteal $(ARGS)
 
 .PHONY: test-windows
 test-windows: $(BIN)/pip

@@ -20,6 +20,7 @@ from monitor.live.interrupts import on_signals
 from monitor.live.link import Connection, Link
 from monitor.live.sound import SystemSound
 from wakewatch.commands.flags import LiveFlags
+from wakewatch.commands.launcher import TAKING_OVER
 from wakewatch.terminal import bedside
 from wakewatch.terminal.console import BAD_INPUT, print_error, ring_bell, warn
 
@@ -127,7 +128,7 @@ def is_seen(flags: LiveFlags) -> bool:
 
 
 def _resume(live: "LiveSession", showing: Showing) -> None:
-    """Have a new command go on with the case. Return once it records, or the user has ended the case here."""
+    """Have a new command go on with the case. Once it records, end this process; or return if the user ends the case."""
     flags, earlier = showing.flags, layout.raw_files(live.out)
     kept = {"--duration": flags.duration, "--bed": flags.bed, "--screenshot": flags.screenshot}
     command = [
@@ -136,7 +137,7 @@ def _resume(live: "LiveSession", showing: Showing) -> None:
         *(f"{flag}={value}" for flag, value in kept.items() if value is not None),
         *["--publish"] * flags.publish,
     ]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+    environment = os.environ | {TAKING_OVER: "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     successor, tried_at = None, time.monotonic() - _RETRY_S
     while not live.asked_to_stop and {*layout.raw_files(live.out)} <= {*earlier}:
         if (not successor or successor.poll() is not None) and time.monotonic() - tried_at >= _RETRY_S:
@@ -146,7 +147,9 @@ def _resume(live: "LiveSession", showing: Showing) -> None:
                     time.monotonic(),
                 )
         time.sleep(_POLL_S)
-    if successor and live.asked_to_stop:
+    if not live.asked_to_stop:
+        os._exit(0)  # at once, to make room: the tables are closed
+    if successor:
         successor.terminate()
 
 

@@ -1,9 +1,12 @@
 """Starts the second process of `watch` and `demo`: the first time early, so that it loads during the search."""
 
+import os
 from contextlib import suppress
 
 from monitor.live.link import Connection, Process, start_child
 
+TAKING_OVER = "WAKEWATCH_TAKING_OVER"
+"""Set by a window that resumes its case. No second one is loaded until that has gone, as each takes much memory."""
 _SERVE = "wakewatch.commands.bedside_process:serve"
 
 
@@ -14,7 +17,7 @@ class Launcher:
         self._may_show_window = may_show_window
         self._early: tuple[Process, Connection] | None = None
         with suppress(OSError):  # the case will try again, and say so
-            self._early = self._start()
+            self._early = None if TAKING_OVER in os.environ else self._start()
 
     def launch(self, showing: object) -> tuple[Process, Connection]:
         early, self._early = self._early, None

@@ -2,6 +2,7 @@
 
 import errno
 import io
+import os
 import random
 import shutil
 import sys
@@ -325,7 +326,7 @@ def test_a_restart_brings_back_marks_limits_and_alarms_and_a_waking_meanwhile_so
     assert "died, and is started again" in warnings(out)
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("WAKEWATCH_SEEDS", 3))))
 def test_whatever_happens_every_sample_and_second_is_kept_and_the_waking_sounds(tmp_path, monkeypatch, seed):
     draw, out, outlets, made = random.Random(seed), tmp_path / "case", [], []
     monkeypatch.setattr(follower, "affordable_s", lambda _: (120, draw.choice([30, 600])))

@@ -192,9 +192,9 @@ def test_live_and_offline_folders_are_a_cohort_that_keeps_what_is_theirs(files, 
 
 @pytest.fixture
 def endless(tmp_path):
-    """Two recordings that would take minutes: most of each is a gap of days."""
-    onsets = [day * 86_000 + second for day in range(7) for second in range(2)]
-    return [written(tmp_path, edf({"Fz": np.ones((14, 100))}, onsets), f"{name}.edf") for name in "ab"]
+    """Two recordings that would take minutes: a week each, nearly all of it gaps."""
+    onsets = [hour * 3600 + second for hour in range(7 * 24) for second in range(2)]
+    return [written(tmp_path, edf({"Fz": np.ones((len(onsets), 100))}, onsets), f"{name}.edf") for name in "ab"]
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such signals to send to one process")

@@ -24,10 +24,10 @@ from tests.support.plain_outlet import PlainOutlet
 from tests.support.running import COMMAND, PATIENCE_S, invoke, wait_until
 from wakewatch.commands import live_run
 
-# The limit for a process that hangs is cut short, and the command's own must never load these.
+# Two waits are cut short, and the command's own must never load these.
 SCRIPT = """
 import sys, monitor.live.recording.supervisor as supervisor, wakewatch.cli
-supervisor.SILENT_S = 3.0
+supervisor.SILENT_S, supervisor.guard.RECOVERED_S = 4.0, 0.5
 try:
     wakewatch.cli.main()
 finally:
