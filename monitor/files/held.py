@@ -28,6 +28,8 @@ class HeldFile:
         self._lock = threading.RLock()
         self._has_leftover, self._is_readable = False, True
         self._left_at: float | None = None
+        self._has_identity = os.path.samestat(os.fstat(self._file.fileno()), path.stat())
+        """Some network drives give an open file another number than its path."""
 
     @property
     def closed(self) -> bool:
@@ -89,7 +91,7 @@ class HeldFile:
 
     def is_at_path(self) -> bool:
         with self._lock, suppress(OSError, ValueError):
-            return os.path.samestat(os.fstat(self._file.fileno()), self.path.stat())
+            return os.path.samestat(os.fstat(self._file.fileno()), self.path.stat()) or not self._has_identity
         return False
 
     def put_back(self, at_once: bool = False) -> str | None:

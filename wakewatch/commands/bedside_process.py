@@ -82,8 +82,9 @@ def serve(connection: Connection) -> None:
 def show(live: "LiveSession", showing: Showing, in_window: bool) -> None:
     """Start the session, and show it until it has finished."""
     flags, wants_review = showing.flags, False
-    live.on_orphaned = lambda: _resume(live, showing) if live.has_window and not showing.is_simulated else None
-    live.on_hung = lambda: _kill(showing.recorder_pid) if live.has_window and not showing.is_simulated else None
+    # A terminal view has lost its keyboard with its command, and a script that killed that may resume the case itself.
+    if resumes := not (flags.headless or showing.is_simulated):
+        live.on_orphaned, live.on_hung = lambda: _resume(live, showing), lambda: _kill(showing.recorder_pid)
     with _reporting_other_threads(live), ExitStack() as cleanup:
         if flags.publish or flags.bed:
             _publish(live, flags.bed or showing.stream_name, cleanup)
@@ -97,7 +98,7 @@ def show(live: "LiveSession", showing: Showing, in_window: bool) -> None:
         if flags.screenshot and flags.headless:
             os.environ["QT_QPA_PLATFORM"] = "offscreen"
             _show_window(live, showing)
-    if live.is_orphaned and not (in_window and not showing.is_simulated):
+    if live.is_orphaned and not resumes:
         _say_that_recording_stopped(live)
     elif wants_review:
         from monitor.files.folder.reader import open_session
@@ -128,7 +129,7 @@ def is_seen(flags: LiveFlags) -> bool:
 
 
 def _resume(live: "LiveSession", showing: Showing) -> None:
-    """Have a new command go on with the case. Once it records, end this process; or return if the user ends the case."""
+    """Have a new command go on with the case, and end this process once it records. Return if the user ends it."""
     flags, earlier = showing.flags, layout.raw_files(live.out)
     kept = {"--duration": flags.duration, "--bed": flags.bed, "--screenshot": flags.screenshot}
     command = [
@@ -141,11 +142,9 @@ def _resume(live: "LiveSession", showing: Showing) -> None:
     successor, tried_at = None, time.monotonic() - _RETRY_S
     while not live.asked_to_stop and {*layout.raw_files(live.out)} <= {*earlier}:
         if (not successor or successor.poll() is not None) and time.monotonic() - tried_at >= _RETRY_S:
+            tried_at = time.monotonic()
             with suppress(OSError):
-                successor, tried_at = (
-                    subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment),
-                    time.monotonic(),
-                )
+                successor = subprocess.Popen(command, stdin=subprocess.DEVNULL, env=environment)
         time.sleep(_POLL_S)
     if not live.asked_to_stop:
         os._exit(0)  # at once, to make room: the tables are closed

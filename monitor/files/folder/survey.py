@@ -11,6 +11,7 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.errors import InputError
+from dsp.frames import Event
 from monitor.files import layout
 from monitor.files.readers.xdf import XdfRecording, has_eeg_samples
 from monitor.files.xdf.description import parse_anchor, parse_description, parse_sample_format
@@ -44,6 +45,8 @@ class Survey:
         self.bookmarks = [start if start and self._holds(start) else Bookmark()]
         self.end: Anchor | None = None
         """The last sample that has been placed."""
+        self.losses: list[Event] = []
+        """A warning for each stretch that the recording has lost."""
         first = self.bookmarks[0]
         self._timeline = Timeline(rate_hz, settings.clock, start_s=first.time_s)
         self._part, self._position, self._headers = first.part, first.position, list(first.headers)
@@ -99,7 +102,8 @@ class Survey:
 
     def _take(self, position: int, tag: int, id_: int, content: bytes) -> None:
         if tag == Tag.FILE_HEADER and (anchor := parse_anchor(content)):
-            if self._timeline.feed(anchor):  # signal is lost, and no run need pass through all of that gap
+            if placed := self._timeline.feed(anchor):  # signal is lost, and no run need pass through all of that gap
+                self.losses += [item for item in placed if isinstance(item, Event)]
                 self.bookmarks.append(Bookmark(anchor.time_s, self._part))
             self.end = self.end if self.end and self.end.time_s >= anchor.time_s else anchor
         elif tag == Tag.STREAM_HEADER:

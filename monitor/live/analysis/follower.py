@@ -160,6 +160,8 @@ class Follower:
             time_s = round(max(held_s, survey.time_s - ago_s), 4) if ago_s >= 0 else held_s
             if notice.kind == EventKind.RESUMED or past.news_in(Event(time_s, notice.kind, notice.text), is_exact=True):
                 self._report(notice, time_s)
+        for loss in filter(past.news_in, survey.losses):
+            self._session.report(loss.kind, loss.text, loss.time_s)
         end_s = min(survey.time_s, self._plan.until_s)
         self._survey_on(survey)
         n_steps = 0 if self._n_failures >= _TRIES_WITH_LEAD else LEAD_STEPS

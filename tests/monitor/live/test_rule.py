@@ -8,6 +8,7 @@ import shutil
 import sys
 from contextlib import ExitStack, contextmanager
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -132,7 +133,9 @@ def test_a_recording_that_is_shorter_than_its_trends_keeps_its_rows_and_its_time
     lost, *_ = stored_events(tmp_path / "again", "gap")
     assert (found.time_s, lost.time_s + lost.duration_s) == (pytest.approx(shown.time_s, abs=5), 200)
     assert len(trends(tmp_path / "again")) == len(trends(out)) >= 390
-    assert "The recording lacks" in warnings(tmp_path / "again")
+    assert [warnings(folder).count("The recording lacks") for folder in (out, tmp_path / "again")] == [1, 1]
+    assert invoke("export", out, "--out", tmp_path / "all_raw.fif").exit_code == 0
+    assert mne.io.read_raw_fif(tmp_path / "all_raw.fif", verbose="error").n_times // 250 == len(trends(out))
     if not clock_s:
         assert_one_alert(out)
         assert [(gap.time_s, gap.duration_s) for gap in stored_events(out, "gap")] == [(200, 10)]
