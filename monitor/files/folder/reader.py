@@ -128,14 +128,14 @@ def open_session(folder: Path, salvage: bool = False, summary: dict[str, Any] | 
         raise damaged(folder / layout.SUMMARY, error) from None
     trends = Table(folder / layout.TRENDS, required=True)
     values = trends.by_second([column.name for column in history.columns])
-    events_table, events = read_events(folder / layout.EVENTS, required=True)
+    events_table, events = read_events(folder / layout.EVENTS, required=True, is_closed=bool(summary.get("finished")))
     notes_table, notes = read_events(folder / layout.NOTES)
     signals = _read_signals(folder / layout.SIGNALS, history, required=bool(summary.get("signals")))
     if sum(event.kind == EventKind.EMERGENCE for event in events) < n_alerts:
         events_table.lose(f"is damaged (it lacks an alert that {layout.SUMMARY} lists)")
     if len(values) and not events_table.header:
         events_table.note("is empty")
-    if len(values) < summed_up_s - 1 < _MAX_CASE_S:
+    if len(values) < summed_up_s - (not summary.get("finished")) < _MAX_CASE_S:
         trends.note(f"ends at {clock_time(len(values))} of {clock_time(summed_up_s)}")
         if salvage:
             values = np.pad(values, ((0, summed_up_s - len(values)), (0, 0)), constant_values=np.nan)

@@ -28,8 +28,9 @@ _Row = TypeVar("_Row")
 class Table:
     """One CSV file. `content` is its whole lines in our own notation, and `problem` says if the file is any other."""
 
-    def __init__(self, path: Path, header: Sequence[str] = (), required: bool = False) -> None:
-        """A fixed `header` must be in this order."""
+    def __init__(self, path: Path, header: Sequence[str] = (), required: bool = False, is_closed: bool = False) -> None:
+        """A fixed `header` must be in this order. No crash has cut one that `is_closed`, so its last line counts."""
+        self._is_closed = is_closed
         self.path, self.problem, self.content = path, "", b""
         self.lacks_rows = False
         """Whether rows are known to be missing, beyond what a crash may cut from the end."""
@@ -59,7 +60,7 @@ class Table:
         for number, line in enumerate(self.content.decode().split("\n")[1:-1], 2):
             try:
                 cells = next(csv.reader([line])) if '"' in line else line.split(",")
-                if any(cells):
+                if any(map(str.strip, cells)):
                     rows.append(parse(dict(zip(self.header, cells + [""] * len(self.header), strict=False))))
             except (ValueError, KeyError, csv.Error):
                 self.lose(f"is damaged (line {number} cannot be read)")
@@ -108,24 +109,29 @@ class Table:
             as_written = content = b"".join(_whole_lines(part) for part in _LINE_WITH_ZEROS.split(content))
         content = content.removeprefix(codecs.BOM_UTF8)
         first = content[: content.find(b"\n")]
-        if content == as_written and not re.search(rb'[;\t"\r]|^sep=', first) and _is_utf8(_whole_lines(content)):
+        if self._is_closed and content[len(_whole_lines(content)) :].count(b",") >= first.count(b",") > 0:
+            content += b"\n"  # as an editor may leave it
+        if content == as_written and not re.search(rb'[;\t"\r ]|^sep=|^T', first) and _is_utf8(_whole_lines(content)):
             return _whole_lines(content)
         self.note("has been saved again by another program")
         lines = [line.decode() if _is_utf8(line) else line.decode("cp1252", "replace") for line in content.splitlines()]
         lines = lines[1:] if lines and lines[0].startswith("sep=") else lines
         separator = max(",;\t", key=lines[0].count) if lines else ","
-        header, *rows = [next(csv.reader([line], delimiter=separator)) for line in lines if line.strip()] or [[]]
+        header, *rows = [
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines if line.strip()
+        ] or [[]]
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(header := [name.strip() for name in header])
+        is_capitalised = "time_s" not in map(str.strip, header)
+        writer.writerow(header := [name.strip().lower() if is_capitalised else name.strip() for name in header])
         for row in rows:
             cells = zip(header, row, strict=False)
             writer.writerow(cell if name in _TEXT_COLUMNS else cell.replace(",", ".") for name, cell in cells)
         return text.getvalue().encode()
 
 
-def read_events(path: Path, required: bool = False) -> tuple[Table, list[Event]]:
-    table = Table(path, layout.EVENT_HEADER, required)
+def read_events(path: Path, required: bool = False, is_closed: bool = True) -> tuple[Table, list[Event]]:
+    table = Table(path, layout.EVENT_HEADER, required, is_closed)
     return table, table.rows(_event)
 
 

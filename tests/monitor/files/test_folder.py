@@ -87,6 +87,23 @@ def test_a_damaged_folder_opens_or_names_the_file(written, tmp_path_factory, nam
         assert "is damaged" in str(error)
 
 
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: text.rstrip().encode(),
+        lambda text: text.replace("\n", "\r\n \r\n").encode("utf-8-sig"),
+        lambda text: text.replace("time_s,duration_s,kind,text", "Time_s, Duration_s, Kind, Text").encode("utf-16"),
+    ],
+    ids=["no last newline", "blank lines", "another header"],
+)
+def test_events_that_an_editor_has_saved_are_the_same_and_say_so(written, tmp_path, saved):
+    shutil.copytree(written[0], tmp_path, dirs_exist_ok=True)
+    (tmp_path / "events.csv").write_bytes(saved((tmp_path / "events.csv").read_text("utf-8")))
+    history = open_session(tmp_path).history
+    assert history.events == open_session(written[0]).history.events
+    assert history.cautions == ("events.csv has been saved again by another program.",)
+
+
 def test_notes_are_kept_beside_what_was_recorded(written, tmp_path):
     shutil.copytree(written[0], tmp_path, dirs_exist_ok=True)
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
