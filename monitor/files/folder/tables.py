@@ -108,7 +108,7 @@ class Table:
             self.note("lacks rows, where a power cut has left zeros")
             as_written = content = b"".join(_whole_lines(part) for part in _LINE_WITH_ZEROS.split(content))
         content = content.removeprefix(codecs.BOM_UTF8)
-        first = content[: content.find(b"\n")]
+        first = content[: content.find(b"\n") + 1]
         if self._is_closed and content[len(_whole_lines(content)) :].count(b",") >= first.count(b",") > 0:
             content += b"\n"  # as an editor may leave it
         if content == as_written and not re.search(rb'[;\t"\r ]|^sep=|^T', first) and _is_utf8(_whole_lines(content)):
