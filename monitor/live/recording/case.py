@@ -183,6 +183,7 @@ class LiveCase:
             case SaveElsewhere():
                 self._elsewhere = message
             case Beat():
+                self.alarms.time_s = message.time_s
                 self._recorder.anchor = message.reached or self._recorder.anchor
                 self._feed.forget_until(message.saved_notice)
                 if Fault.OTHER_SOURCE in message.acknowledged:

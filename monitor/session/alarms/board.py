@@ -46,7 +46,8 @@ class AlarmBoard:
         self._clock = clock
         self._lock = threading.Lock()
         self._alarms: dict[str, Alarm] = {}
-        self._time_s = 0.0
+        self.time_s = 0.0
+        """Of the latest frame."""
         self._paused_until = -float("inf")
         self._emergence_over = False
         self._bad_electrodes: tuple[BadElectrode, ...] = ()
@@ -56,7 +57,7 @@ class AlarmBoard:
         """Take the next frame, and return the `suppression`, `alarm` and `alarm_over` events that it raises."""
         raised: list[Event] = []
         with self._lock:
-            self._time_s = frame.time_s
+            self.time_s = frame.time_s
             for event in frame.events:
                 self._follow_state(event)
             if frame.bad_electrodes != self._bad_electrodes:
@@ -79,7 +80,7 @@ class AlarmBoard:
             if event.kind == EventKind.LIMITS:
                 self.change_limits(event.text)
             with self._lock:
-                self._time_s = event.time_s
+                self.time_s = event.time_s
                 self._follow_state(event)
                 if event.kind == EventKind.ACKNOWLEDGED:
                     self._acknowledge([a for a in self._alarms.values() if f"; {a.text};" in f"; {event.text};"])
@@ -100,10 +101,10 @@ class AlarmBoard:
                 return False
             if text is not None:
                 self._raise_fault(key, text, priority or FAULT_PRIORITIES.get(key, Priority.MEDIUM))
-                event = Event(self._time_s, EventKind.ALARM, text)
+                event = Event(self.time_s, EventKind.ALARM, text)
             elif before:
                 self._end_fault(key)
-                event = Event(self._time_s, EventKind.ALARM_OVER, before.text)
+                event = Event(self.time_s, EventKind.ALARM_OVER, before.text)
             else:
                 return False
         self.on_technical(key, event)
@@ -116,7 +117,7 @@ class AlarmBoard:
             for key in self._mirrored - theirs.keys():
                 self._alarms.pop(key, None)
             for key, alarm in theirs.items():
-                known = self._alarms.get(key) or replace(alarm, since_s=self._time_s)
+                known = self._alarms.get(key) or replace(alarm, since_s=self.time_s)
                 self._alarms[key] = replace(known, text=alarm.text)
             self._mirrored = set(theirs)
 
@@ -138,18 +139,18 @@ class AlarmBoard:
         seen = [alarm for alarm in self.active() if not alarm.acknowledged and (keys is None or alarm.key in keys)]
         with self._lock:
             self._acknowledge(seen)
-            event = Event(self._time_s, EventKind.ACKNOWLEDGED, "; ".join(alarm.text for alarm in seen))
+            event = Event(self.time_s, EventKind.ACKNOWLEDGED, "; ".join(alarm.text for alarm in seen))
         if seen:
             self.on_action(event)
 
     def pause_audio(self) -> None:
         """Silence every alarm, new ones too, until the pause runs out."""
         self._paused_until = self._clock() + self.settings.audio_pause_s
-        self.on_action(Event(self._time_s, EventKind.AUDIO_PAUSED, f"For {self.settings.audio_pause_s:g} s."))
+        self.on_action(Event(self.time_s, EventKind.AUDIO_PAUSED, f"For {self.settings.audio_pause_s:g} s."))
 
     def resume_audio(self) -> None:
         self._paused_until = -float("inf")
-        self.on_action(Event(self._time_s, EventKind.AUDIO_RESUMED))
+        self.on_action(Event(self.time_s, EventKind.AUDIO_RESUMED))
 
     def toggle_pause(self) -> None:
         (self.resume_audio if self.pause_left_s() else self.pause_audio)()
@@ -159,7 +160,7 @@ class AlarmBoard:
         make_conditions(settings, self._columns)
         old, new = (each.model_dump(mode="json", exclude_none=True) for each in (self.settings, settings))
         if changed := {key: value for key, value in new.items() if value != old[key]}:
-            self.on_action(Event(self._time_s, EventKind.LIMITS, json.dumps(changed)))
+            self.on_action(Event(self.time_s, EventKind.LIMITS, json.dumps(changed)))
 
     def change_limits(self, changed: str) -> list[Event]:
         """Apply the text of a `limits` event, and return the events of the alarms that this ends.
@@ -170,7 +171,7 @@ class AlarmBoard:
             settings = AlarmSettings.model_validate(self.settings.model_dump() | json.loads(changed))
             fresh = make_conditions(settings, self._columns)
         except (ValueError, TypeError):  # such as a limit on a measure that this analysis leaves out
-            return [Event(self._time_s, EventKind.WARNING, f"These alarm limits cannot be applied: {changed[:200]}")]
+            return [Event(self.time_s, EventKind.WARNING, f"These alarm limits cannot be applied: {changed[:200]}")]
         with self._lock:
             as_made, running = make_conditions(self.settings, self._columns), list(self._conditions)
             alarms = {condition.key: self._alarms.pop(condition.key, None) for condition in running}
@@ -183,7 +184,7 @@ class AlarmBoard:
                 elif self._state:
                     condition.follow(self._state)
             self.settings, self._conditions = settings, fresh
-        return [Event(self._time_s, EventKind.ALARM_OVER, condition.text) for condition in running if condition.holds]
+        return [Event(self.time_s, EventKind.ALARM_OVER, condition.text) for condition in running if condition.holds]
 
     def pause_left_s(self) -> float:
         return max(0.0, self._paused_until - self._clock())
@@ -203,7 +204,7 @@ class AlarmBoard:
                 del self._alarms[EMERGENCE]
 
     def _raise(self, key: str, text: str, priority: Priority, technical: bool) -> None:
-        self._alarms[key] = Alarm(key, printable(text), priority, technical, since_s=self._time_s)
+        self._alarms[key] = Alarm(key, printable(text), priority, technical, since_s=self.time_s)
 
     def _show(self, condition: Condition) -> None:
         if condition.holds:
@@ -221,7 +222,7 @@ class AlarmBoard:
 
     def _log(self, text: str, priority: Priority | None) -> None:
         if priority:
-            logger.warning("Technical alarm, %s, at %s: %s", priority.name.lower(), clock_time(self._time_s), text)
+            logger.warning("Technical alarm, %s, at %s: %s", priority.name.lower(), clock_time(self.time_s), text)
         else:
             logger.warning("Technical alarm over: %s", text)
 
@@ -229,9 +230,9 @@ class AlarmBoard:
         """Keep one alarm that names all bad electrodes. It sounds again for a new one, not for one that recovers."""
         before, self._bad_electrodes = self._bad_electrodes, bad
         if recovered := [electrode for electrode in before if electrode not in bad]:
-            yield Event(self._time_s, EventKind.ALARM_OVER, _describe(recovered, len(recovered)))
+            yield Event(self.time_s, EventKind.ALARM_OVER, _describe(recovered, len(recovered)))
         if new := [electrode for electrode in bad if electrode not in before]:
-            yield Event(self._time_s, EventKind.ALARM, _describe(new, len(new)))
+            yield Event(self.time_s, EventKind.ALARM, _describe(new, len(new)))
             old = [electrode for electrode in bad if electrode in before]
             self._raise_fault(ELECTRODES, _describe(new + old, _MAX_NAMED), Priority.MEDIUM)
         elif bad:
@@ -244,7 +245,7 @@ class AlarmBoard:
         for name in sorted({*before} ^ {*failing}):
             is_alert, key = name == EMERGENCE, f"measure_{name}"
             text = f"The measure {name} keeps failing: {'waking raises no alert' if is_alert else 'it is left blank'}"
-            yield Event(self._time_s, EventKind.ALARM if name in failing else EventKind.ALARM_OVER, text)
+            yield Event(self.time_s, EventKind.ALARM if name in failing else EventKind.ALARM_OVER, text)
             if name in failing:
                 self._raise_fault(key, text, Priority.HIGH if is_alert else Priority.MEDIUM)
             else:

@@ -24,6 +24,8 @@ from tests.support.plain_outlet import PlainOutlet
 from tests.support.running import COMMAND, PATIENCE_S, invoke, wait_until
 from wakewatch.commands import live_run
 
+END_S = 600
+"""While the stream is silent the wall clock counts towards it, so each pause comes long before."""
 # Two waits are cut short, and the command's own must never load these.
 SCRIPT = """
 import sys, monitor.live.recording.supervisor as supervisor, wakewatch.cli
@@ -56,7 +58,7 @@ def analyses_of(outlet):
 @contextmanager
 def watch(outlet, out, *flags, environment=os.environ):
     """Yields the command's process, with what it and its children have `printed`."""
-    flags = "--stream", outlet.name, "--out", out, "--measures", "emergence", "--duration", 400, *flags
+    flags = "--stream", outlet.name, "--out", out, "--measures", "emergence", "--duration", END_S, *flags
     log, environment = out.with_name("printed.txt"), {**environment, "WATCHING": outlet.name}
     with log.open("wb") as file:
         command = [COMMAND[0], "-c", SCRIPT, "watch", *map(str, flags)]
@@ -80,7 +82,7 @@ def send(outlet, out, start_s, end_s):
 def assert_whole(out, outlet):
     wait_until(lambda: not monitors_of(outlet))
     assert_parts_hold(out, outlet)
-    assert trends(out).time_s.tolist() == list(range(1, 401))
+    assert trends(out).time_s.tolist() == list(range(1, END_S + 1))
     assert len(stored_events(out, "emergence")) == 1
     assert_folder_repeats(out)
 
@@ -95,7 +97,7 @@ def test_the_window_is_killed_and_then_stopped_and_nothing_is_lost(tmp_path):
         analyses_of(outlet)[-1].suspend()
         send_patient(outlet, 200, 380)
         wait_until(lambda: n_rows(out) == 380)
-        send_patient(outlet, 380, 400)
+        send_patient(outlet, 380, END_S)
         assert running.wait(PATIENCE_S) == 1
         assert_whole(out, outlet)
     printed, told = running.printed(), " ".join(event.text for event in stored_events(out, "warning"))
@@ -118,7 +120,7 @@ def test_the_case_goes_on_without_a_window_when_the_display_server_dies(tmp_path
         wait_until(lambda: "No window can open" in running.printed())
         send(outlet, out, 200, 390)
         wait_until(lambda: "ALARM HIGH patient: Emergence" in running.printed())
-        send_patient(outlet, 390, 400)
+        send_patient(outlet, 390, END_S)
         assert running.wait(PATIENCE_S) == 1
         assert_whole(out, outlet)
     assert "high.wav" in (tmp_path / "played").read_text()
@@ -133,7 +135,7 @@ def test_the_window_sounds_the_alarm_and_resumes_the_case_when_the_recorder_dies
         wait_until(lambda: (out / "raw-2.xdf").exists() and (out / "raw-2.xdf").stat().st_size > 500)
         wait_until(lambda: not {*orphans} & {*monitors_of(outlet)})
         wait_until(lambda: stored_events(out, "resumed") and outlet.has_client())
-        send_patient(outlet, 200, 400)
+        send_patient(outlet, 200, END_S)
         assert_whole(out, outlet)
     assert any("Nothing is recorded" in event.text for event in stored_events(out, "alarm"))
     assert (len(stored_events(out, "resumed")), is_in_use(out)) == (1, False)
