@@ -104,6 +104,23 @@ def test_a_folder_of_format_1_goes_on(tmp_path):
     assert_one_case(out, 170, [(20, 2), (130, 30)], outlet.samples[0])
 
 
+def test_a_folder_of_format_2_goes_on(tmp_path):
+    kept = FORMAT_1.with_name("format-2")
+    out = Path(shutil.copytree(kept, tmp_path / "case", copy_function=shutil.copyfile))
+    with (
+        PlainOutlet(2, 100, name="model", labels=["Fp1", "Fp2"]) as outlet,
+        watching(outlet, out, measures="lz,spectrum", resume=True) as live,
+    ):
+        outlet.push(eeg(10, 2, 100), start=108 + 7.76)
+        wait_until(lambda: live.history.duration_s == 40)
+    for name in ("raw.xdf", "raw-2.xdf", "trends.csv", "events.csv", "notes.csv", "signals.csv"):
+        assert (out / name).read_bytes().startswith((kept / name).read_bytes())
+    before, after = open_session(kept).history, open_session(out).history
+    assert (after.marks(), after.title, after.cautions) == (before.marks(), "P07", ())
+    assert (out / "signals.csv").read_bytes() == (kept / "signals.csv").read_bytes()
+    assert_folder_repeats(out)
+
+
 @pytest.fixture
 def ended(tmp_path):
     with PlainOutlet() as outlet, watching(outlet, tmp_path / "case") as live:
