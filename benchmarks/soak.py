@@ -87,7 +87,8 @@ def main() -> int:
     print(f"{arguments.hours:g} h at {arguments.speed:g}x: {n_rows} of {duration_s} rows, {n_blank} never analysed")
     print(f"{n_recorded} samples recorded, {'identical to' if intact else 'NOT'} what was sent while a recorder ran")
     print(", ".join(f"{kinds[kind]} {kind}" for kind in ("gap", "stream_lost", "resumed", "emergence", "warning")))
-    print(f"memory of all processes: peak {max(sizes):.0f} MB; by fifths {', '.join(f'{mb:.0f}' for mb in fifths)} MB")
+    print(f"memory of all processes: peak {max(sizes):.0f} MB, at {np.argmax(sizes) / len(sizes):.0%}")
+    print(f"by fifths {', '.join(f'{mb:.0f}' for mb in fifths)} MB")
     if lags:
         print(f"the analysis fell behind {len(lags)} times, so waiting samples count in these figures")
     met = intact and n_rows == duration_s and not (n_blank or history.unanalysed) and max(sizes) < MEMORY_GOAL_MB

@@ -94,6 +94,9 @@ class _Rows:
         self.filled = self._store[: count + 1]
 
     def extend(self, rows: NDArray[Any]) -> None:
+        if not len(self.filled) and rows.dtype == self._store.dtype and rows.flags.writeable:
+            self._store = self.filled = rows  # a day's rows are too many to hold twice
+            return
         start, end = len(self.filled), len(self.filled) + len(rows)
         self._make_room(end)
         self._store[start:end] = rows

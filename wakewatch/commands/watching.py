@@ -34,7 +34,8 @@ def watch(
         # Both get on with their work while the rest is imported.
         with closing(Launcher(not live.headless)) as launcher, closing(StreamFinder()) as finder:
             with gc_paused():
-                import scipy.signal  # noqa: F401 (the session needs it, and with --wait it loads before the stream comes)
+                if not live.resume:
+                    import scipy.signal  # noqa: F401 (a new case needs it, and with --wait it loads before the stream comes)
 
                 from wakewatch.commands.live_run import prepare, resumed_case, run_session
 

@@ -70,12 +70,12 @@ class Table:
         """Return seconds × these columns. What the table lacks is blank."""
         if absent := [name for name in names if self.header and name not in self.header]:
             self.lose(f"is damaged (it lacks the column {absent[0]})")
-        if not (body := self.content.partition(b"\n")[2].decode()).strip():
+        if not re.search(rb"\n\s*\S", self.content):
             return np.empty((0, len(names)))
         with suppress(ValueError):
             wanted = [self.header.index(name) for name in ("time_s", *names)]
-            filled = body.replace(",,", ",nan,").replace(",,", ",nan,").replace(",\n", ",nan\n")
-            table = np.loadtxt(io.StringIO(filled), delimiter=",", usecols=wanted, ndmin=2, comments=None)
+            filled = self.content.replace(b",,", b",nan,").replace(b",,", b",nan,").replace(b",\n", b",nan\n")
+            table = np.loadtxt(io.BytesIO(filled), delimiter=",", skiprows=1, usecols=wanted, ndmin=2, comments=None)
             if np.array_equal(table[:, 0], np.arange(len(table)) + 1):
                 return table[:, 1:]
         rows = dict(self.rows(lambda row: (_second(row), [float(row.get(name) or "nan") for name in names])))

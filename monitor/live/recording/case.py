@@ -30,7 +30,7 @@ from monitor.live.log import SessionLog
 from monitor.live.messages import Beat, End, Flush, Flushed, Follow, Mark, Plan, Pulse, SaveElsewhere, Stop
 from monitor.live.recording.acquisition import OTHER_SOURCE, Acquisition
 from monitor.live.recording.feed import Feed
-from monitor.live.recording.opening import Confirm, is_same_patient, new_session, resumed_session
+from monitor.live.recording.opening import Confirm, is_same_patient, new_session, resumed_source
 from monitor.live.recording.reconnector import Reconnector
 from monitor.live.recording.recorder import Recorder
 from monitor.live.recording.supervisor import TICK_S, Launch, Supervisor
@@ -85,15 +85,19 @@ class LiveCase:
             self._unlock = undoing.enter_context(ExitStack())
             self._unlock.enter_context(locked(out))
             case = StoredCase(out) if resume else None
-            session = resumed_session(case, inlet, settings, until_s) if case else new_session(inlet, settings, subject)
-            is_doubted = case is not None and not is_same_patient(case, inlet, confirm)
-            self.set_aside_in = set_aside(out) if overwrite and not case else None
+            self.set_aside_in: Path | None = None
             """Where the recording that was in the folder has gone."""
-            if not case:  # so that the folder opens even if no analysis ever runs
+            if case:
+                info, summary = resumed_source(case, inlet, until_s), case.summary
+                is_doubted = not is_same_patient(case, inlet, confirm)
+            else:
+                session = new_session(inlet, settings, subject)
+                info, settings = session.info, session.settings
+                self.set_aside_in = set_aside(out) if overwrite else None
                 folder = FolderWriter(out, session, live=True, overwrite=overwrite)
                 with suppress(InputError):  # a full disk has its alarm, and stops no alert
-                    folder.close()
-            summary = case.summary if case else summarise(session, describe_source(session.info, live=True))
+                    folder.close()  # so that the folder opens even if no analysis ever runs
+                summary = summarise(session, describe_source(info, live=True))
             self._recorder = Recorder(out, case.anchor if case else None, self._warn, guard)
             undoing.pop_all()
         self._feed = Feed(self._recorder)
@@ -105,13 +109,12 @@ class LiveCase:
         self._elsewhere: SaveElsewhere | None = None
         self._started, self._ending = threading.Event(), threading.Event()
 
-        tables = session.settings.to_tables()
-        plan = Plan(out.absolute(), session.info, tables, summary, until_s, subject, not case, has_window)
+        plan = Plan(out.absolute(), info, settings.to_tables(), summary, until_s, subject, not case, has_window)
         self.supervisor = Supervisor(launch, plan, self.alarms, self._take, self._warn)
         self._disk = DiskWatch(out, self.alarms, self._warn)
         self._reconnector = Reconnector(finder, inlet, earlier, self._warn, guard, settings.input.other_streams)
         self._acquisition = Acquisition(
-            self._reconnector, self._recorder, self._feed, self.alarms, guard, until_s, session.info.rate_hz
+            self._reconnector, self._recorder, self._feed, self.alarms, guard, until_s, info.rate_hz
         )
         self.alarms.on_action = lambda action: self._feed.report(action.kind, action.text)
         self.alarms.on_technical = self._note_alarm

@@ -1,4 +1,4 @@
-"""Checks a stream before its case begins or goes on, by making the session that will analyse it."""
+"""Checks a stream before its case begins or goes on, and makes a new case's first session."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,6 +10,7 @@ from monitor.live.resuming import StoredCase
 from monitor.lsl.inlet import Inlet
 from monitor.session.session import Session
 from monitor.session.settings import Settings
+from monitor.source import SourceInfo
 
 Confirm = Callable[[str], bool | None]
 """Asks the user a question. It returns None if there is nobody to ask."""
@@ -26,15 +27,15 @@ def new_session(inlet: Inlet, settings: Settings, subject: str) -> Session:
     return session
 
 
-def resumed_session(case: StoredCase, inlet: Inlet, settings: Settings, until_s: float) -> Session:
-    """Return a session for the rest of the case, if this stream can go on with it."""
+def resumed_source(case: StoredCase, inlet: Inlet, until_s: float) -> SourceInfo:
+    """Return the stream's description at the case's rate, if it can go on with the case."""
     case.check_stream(inlet)
     if until_s <= case.duration_s:
         raise InputError(
             f"--duration counts from the start of the case, and {case.path} is {case.duration_s} s long "
             "already. Give more, or leave the flag out."
         )
-    return Session(replace(inlet.info, rate_hz=case.summary["source"].get("rate_hz") or inlet.info.rate_hz), settings)
+    return replace(inlet.info, rate_hz=case.summary["source"].get("rate_hz") or inlet.info.rate_hz)
 
 
 def is_same_patient(case: StoredCase, inlet: Inlet, confirm: Confirm) -> bool:
