@@ -182,11 +182,16 @@ class MonitorWindow(QMainWindow):
         """Return the time that zooming keeps in place."""
         return None
 
+    @property
+    def is_refresh_due(self) -> bool:
+        return time.monotonic() - self._refreshed_at >= _MIN_REFRESH_S
+
     def tick(self) -> None:
         """Refresh if anything has changed, and move the EEG on."""
-        due = time.monotonic() - self._refreshed_at >= _MIN_REFRESH_S
         with self._hiding_on_error():
-            changed = self.view_key() != self._view_key or (due and self.session_key() != self._session_key)
+            changed = self.view_key() != self._view_key or (
+                self.is_refresh_due and self.session_key() != self._session_key
+            )
         if changed:
             self.refresh()
         if self.page.eeg:

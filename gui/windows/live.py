@@ -7,6 +7,7 @@ from dataclasses import replace
 from time import monotonic
 from typing import TYPE_CHECKING
 
+from PyQt6.QtCore import QTimer
 from PyQt6.QtGui import QCloseEvent
 from PyQt6.QtWidgets import QDialog, QFileDialog, QWidget
 
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 _SLACK_S = 5
 """The signal's time may run this far ahead of the wall clock's before it counts as a sped-up replay."""
+_NEW_FRAME_MS = 10
+"""A new second is looked for more often than the window ticks, so that it shows at once."""
 _REPAINT_S = 1.0
 """While the display fails, all is painted this often. Else a part that never changes would not be tried again."""
 
@@ -88,6 +91,9 @@ class LiveWindow(MonitorWindow):
             add("Back to now", self.timespan.follow, "End"),
         ]
         self.finish_building([self.banner, button(self._acknowledge), button(self._pause)], buttons, menu)
+        self._latest, self._frame_timer = live.history.latest, QTimer(self)
+        self._frame_timer.timeout.connect(self._show_new_frame)
+        self._frame_timer.start(_NEW_FRAME_MS)
 
     def session_key(self) -> object:
         history, alarms = self.history, self.live.alarms
@@ -185,7 +191,13 @@ class LiveWindow(MonitorWindow):
                 self.end_question.ask()
             return
         super().closeEvent(event)
+        self._frame_timer.stop()
         self.sound.close()
+
+    def _show_new_frame(self) -> None:
+        if self.history.latest is not self._latest and self.is_refresh_due and self._timer.isActive():
+            self._latest = self.history.latest
+            self.tick()
 
     def _show_ending(self) -> None:
         finished = self.live.finished.is_set()
