@@ -132,7 +132,9 @@ def test_a_resume_on_another_clock_is_timed_by_the_wall_clock(tmp_path):
     (out / "summary.json").write_text((out / "summary.json").read_text().replace(*stamps))
     with PlainOutlet(name=first.name) as second, watching(second, out, resume=True) as live:
         away_s = time.time() - earlier.timestamp()
-        send(second, live, 5, 49, start=7)
+        second.push(eeg(0.02), start=7)
+        wait_until(lambda: live.n_samples)
+        send(second, live, 5, 49)
     assert [gap.duration_s for gap in stored_events(out, "gap")] == [pytest.approx(away_s, abs=1.5)]
     assert_folder_repeats(out)
 
