@@ -72,6 +72,8 @@ class Pulse:
     waits_for_disk: bool
     n_interrupts: int
     """The first ends the case, and the second cuts short any waiting."""
+    part: int = 1
+    """The number of the file that it writes."""
 
 
 @dataclass(frozen=True)

@@ -62,8 +62,7 @@ class AnalysisHere:
     def kill(self):
         """As after a true kill, it writes nothing more."""
         if self.poll() is None and not wait_until(lambda: self.live).finished.is_set():
-            folder = self.live.follower._folder
-            folder.save_if_due, folder.close = lambda: False, folder._close_files
+            self.live._folder.is_superseded, self.live._outlive_recorder = True, self.live.finished.set
             self.live.follower.end(hurried=True, broken_off=True)
             self._link.send = lambda *_: True
             self._link.close()

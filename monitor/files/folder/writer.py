@@ -74,6 +74,8 @@ class FolderWriter:
         self._labels = {channel.label: text_cell(channel.label) for channel in self._history.channels}
         self._saved_at = self._summarised_at = -math.inf
         self._urgent: object = None
+        self.is_superseded = False
+        """Set this once another monitor has the folder, and nothing more is written."""
         names = [column.name for column in self._columns]
         self._arrays = dsa_names(self._history) if SEF95 in names else ()
         self._headers: dict[str, Sequence[str]] = {
@@ -106,7 +108,7 @@ class FolderWriter:
 
     def save_if_due(self) -> bool:
         """Save the waiting rows if it is time, and return True if so. After an `InputError` they go on waiting."""
-        if not self.is_due:
+        if not self.is_due or self.is_superseded:
             return False
         self._saved_at = now = time.monotonic()
         with _naming_disk_errors():
@@ -121,6 +123,8 @@ class FolderWriter:
     def close(self) -> None:
         with _naming_disk_errors(), ExitStack() as closing:
             closing.callback(self._close_files)
+            if self.is_superseded:
+                return
             self._save_rows(is_last=True)
             try:
                 if baseline := self._history.baseline:

@@ -6,6 +6,7 @@ It keeps nothing that the folder does not, so it may be killed at any moment, an
 """
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -69,9 +70,9 @@ class LiveSession:
         self._end: End | None = None
         self._is_closed, self._is_hurried, self._silent_s = threading.Event(), False, 0.0
         self._received_at: datetime | None = None
-        self._is_ending = False
+        self._is_ending, self._part = False, math.inf
         session.listen(self._pass_on)
-        folder = FolderWriter(plan.out, session, live=True, stored=stored)
+        self._folder = folder = FolderWriter(plan.out, session, live=True, stored=stored)
         self.follower = Follower(plan, session, folder, link, self._health, self.guard, self._on_closed)
         self.alarms.on_action = self.act
         self.alarms.on_technical = lambda _, event: self.follower.put(Report(event.kind, event.text))
@@ -143,7 +144,7 @@ class LiveSession:
         history = self.history
         history.cautions, history.silent_since = pulse.cautions, pulse.silent_since
         history.started = history.started or pulse.started
-        self._is_ending, self.waits_for_disk = pulse.is_ending, pulse.waits_for_disk
+        self._is_ending, self.waits_for_disk, self._part = pulse.is_ending, pulse.waits_for_disk, pulse.part
         self.is_interrupted, self._is_hurried = pulse.n_interrupts > 0, pulse.n_interrupts > 1
         self.asked_to_stop |= self.is_interrupted
         self.alarms.mirror(pulse.alarms)
@@ -166,6 +167,8 @@ class LiveSession:
 
     def _outlive_recorder(self) -> None:
         self.is_orphaned = True
+        # If this process was slow to notice, the case may have been resumed already.
+        self._folder.is_superseded = any(layout.raw_number(path) > self._part for path in layout.raw_files(self.out))
         self.alarms.set_technical(Fault.RECORDER_AWAY, RECORDER_AWAY)
         self._health.check()
         self._warn("The process that records has died.")
@@ -173,7 +176,7 @@ class LiveSession:
         self.follower.end(broken_off=True)
         try:
             self._is_closed.wait(_CLOSING_S)
-            if not (self._is_ending or self.asked_to_stop):
+            if not (self._is_ending or self.asked_to_stop or self._folder.is_superseded):
                 self.on_orphaned()
         finally:
             self.finished.set()

@@ -167,9 +167,16 @@ class LiveCase:
         return self.supervisor.wait_for_exit(self._pulse)
 
     def _pulse(self) -> Pulse:
-        times = self._acquisition.started, self._acquisition.silent_since
-        is_ending = self.asked_to_stop or self._ending.is_set()
-        return Pulse(self.alarms.active(), self._cautions, *times, is_ending, self._waits_for_disk, self.n_interrupts)
+        return Pulse(
+            self.alarms.active(),
+            self._cautions,
+            self._acquisition.started,
+            self._acquisition.silent_since,
+            is_ending=self.asked_to_stop or self._ending.is_set(),
+            waits_for_disk=self._waits_for_disk,
+            n_interrupts=self.n_interrupts,
+            part=layout.raw_number(self._recorder.path),
+        )
 
     def _take(self, link: Link, message: Any) -> None:
         match message:

@@ -134,7 +134,7 @@ class Supervisor:
             before, self.beat, self._silent_s = self.beat, message, 0.0
             if message.view_turns != before.view_turns:
                 self._view_s = 0.0
-            if message.analysis_turns != before.analysis_turns:
+            if message.analysis_turns != before.analysis_turns or not before.view_turns:  # a start has its own limit
                 self._analysis_s = 0.0
         elif isinstance(message, Done):
             self.done = message

@@ -275,6 +275,15 @@ def test_a_disk_that_was_unplugged_takes_a_new_part_once_it_is_back(tmp_path):
     assert_one_alert(out)
 
 
+def test_an_analysis_whose_case_has_been_resumed_without_it_writes_nothing_more(tmp_path):
+    with bedside(tmp_path) as (outlet, live):
+        go_on(outlet, live, 0, 3)
+        wait_until(lambda: live._part == 1)
+        (tmp_path / "raw-2.xdf").touch()
+        live.live._outlive_recorder()
+    assert stored_events(tmp_path, "warning") == []
+
+
 def test_another_source_id_is_an_alarm_until_someone_has_seen_it(out):
     with bedside(out, "amplifier-2", resume=True, per_channel=True) as (outlet, live):
         wait_until(lambda: "other_source" in alarm_keys(live) and live.alarms.sounding() == Priority.HIGH)

@@ -63,6 +63,16 @@ def test_whatever_stands_still_is_an_alarm_and_is_started_again(fault, within_s,
     assert (played.alarms.active(), [plan.is_first for plan in played.plans]) == ((), [True, False])
 
 
+def test_a_slow_start_does_not_count_against_the_analysis():
+    played = Played()
+    played.run(60, beats=False)
+    played.alarms.acknowledge()
+    played.run(15, beats=False)
+    played.supervisor._take(played.supervisor._link, Beat(analysis_turns=0, view_turns=1))
+    played.supervisor.check(PULSE)
+    assert played.killed == 0
+
+
 def test_a_terminal_that_takes_no_output_is_an_alarm_and_no_reason_to_kill():
     played = Played()
     played.supervisor._plan = Plan(Path(), None, {}, {}, 100, "", True)
