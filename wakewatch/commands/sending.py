@@ -111,6 +111,8 @@ def replay(
 
 
 def _send(source: "Signal", flags: SendingFlags, device: "Device | None", seed: int) -> None:
+    import rich.progress  # noqa: F401 (now: after a Ctrl-C within its import, Python would not exit with 0)
+
     from stream_sim.amplifier import as_sent
     from stream_sim.sender import Sender
 
