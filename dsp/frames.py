@@ -53,6 +53,8 @@ class Artefact(IntFlag):
     AMPLITUDE = 256
     NOISY = 512
     """Outvoted by the other channels, for whatever fault. It stays set until the channel has recovered."""
+    STIMULATION = 1024
+    """A train of electrical stimulation, or the amplifier's recovery from it."""
 
 
 class State(StrEnum):
@@ -169,6 +171,7 @@ class Frame:
         bad_electrodes: The channels that the others have outvoted.
         failing_measures: The names of the measures that keep raising exceptions.
         dsa_sides_db: `dsa_db` of the left and of the right channels, as two rows; None unless labels give both sides.
+        is_stimulated: Whether stimulation blanks this second. The state and the alarms on the signal wait for its end.
 
     >>> import numpy as np, wakewatch
     >>> eeg = np.random.default_rng(0).normal(0, 10, (2, 250))
@@ -187,3 +190,4 @@ class Frame:
     bad_electrodes: tuple[BadElectrode, ...] = ()
     failing_measures: tuple[str, ...] = ()
     dsa_sides_db: Floats | None = None
+    is_stimulated: bool = False

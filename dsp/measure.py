@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 from dsp.arrays import Floats
 from dsp.frames import Column
+from dsp.layout import Layout
 from dsp.settings import Section
 from dsp.signal.block import Block
 
@@ -38,6 +39,7 @@ class Setup:
     """What a measure knows of its input before the first sample."""
 
     channels: tuple[str, ...]
+    layout: Layout
     carried_hz: float = 105.0
     """The highest frequency that the input's rate carries."""
     per_channel: bool = False

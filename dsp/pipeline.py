@@ -16,15 +16,15 @@ from dsp.emergence.states import PatientState
 from dsp.emergence.tracker import StateTracker
 from dsp.errors import InputError
 from dsp.frames import Column, EventKind, Frame
+from dsp.layout import Layout
 from dsp.measure import DSA_KEY, SIDES_KEY, Details, Setup
 from dsp.measures.frie import FrieSettings
 from dsp.quality import QualitySettings, SignalQuality
 from dsp.quality.screening import ChannelScreen, Declared
 from dsp.runner import ChosenMeasure, Runner
 from dsp.settings import Section, option, setting
-from dsp.shift.settings import ShiftSettings
 from dsp.shift.sigmoid import Shift
-from dsp.shift.tracker import ShiftTracker
+from dsp.shift.tracker import ShiftSettings, ShiftTracker
 from dsp.signal.block import Block
 from dsp.signal.filters import FilterBank
 from dsp.signal.mains import MainsDetector
@@ -47,7 +47,9 @@ _Settings = TypeVar("_Settings", bound=Section)
 class PipelineSettings(Section):
     """What is done to the signal before any measure."""
 
-    reference: str = option("auto", "average, none, or channels' names with commas. auto averages, given enough.")
+    reference: str = option(
+        "auto", "average, bipolar, none, or channels' names with commas. auto averages, given enough."
+    )
     average_from_channels: int = setting(16, 2, 2048, "channels", "Auto averages from this many EEG channels.")
     mains_hz: Literal["auto", 50, 60] = option("auto", "The mains frequency to notch out.")
     reject: bool = option(True, "Keep artefacts out of the measures; false marks them and computes through.")
@@ -57,7 +59,7 @@ class PipelineSettings(Section):
     @classmethod
     def _is_named(cls, reference: str) -> str:
         if not all(name.strip() for name in reference.split(",")):
-            raise ValueError("give auto, average, none, or the names of channels with commas between them")
+            raise ValueError("give auto, average, bipolar, none, or the names of channels with commas between them")
         return reference.lower() if reference.lower() in _REFERENCE_RULES else reference
 
     def is_enough_to_average(self, n_listed: int, n_on: int) -> bool:
@@ -86,9 +88,10 @@ class Pipeline:
         shift: ShiftSettings | None = None,
         declared: Declared | None = None,
         start_s: int = 0,
+        layout: Layout | None = None,
     ) -> None:
         """Without `declared`, the samples are taken to be EEG in µV, and are not screened. They begin at `start_s`."""
-        n_channels = len(channels)
+        n_channels, layout = len(channels), layout or Layout.of(channels)
         self._settings = settings = settings or PipelineSettings()
         is_derived = declared is not None and any(declared.references)
         has_enough = n_channels >= settings.average_from_channels
@@ -96,13 +99,13 @@ class Pipeline:
         self._bank = FilterBank(n_channels, settings.reference == "average" or self._may_average)
         if self.average_reference and n_channels < 2:
             raise InputError("The average reference of one channel is zero. Use --reference none, or more channels.")
-        setup = Setup(tuple(channels), carried_hz(rate_hz), settings.per_channel, self.average_reference)
+        setup = Setup(tuple(channels), layout, carried_hz(rate_hz), settings.per_channel, self.average_reference)
 
         self._to_microvolts = declared.to_microvolts if declared and (declared.to_microvolts != 1).any() else None
         self._resampler = Resampler(rate_hz, len(declared.to_microvolts) if declared else n_channels, start_s)
         self._channel_screen = ChannelScreen(declared) if declared else None
         self._mains = MainsDetector()
-        self._quality = SignalQuality(quality or QualitySettings(), channels)
+        self._quality = SignalQuality(quality or QualitySettings(), channels, layout)
         self._runners = [Runner(chosen, setup) for chosen in measures]
         running = [runner for runner in self._runners if not runner.unavailable]
         emergence, frie = _settings_of(running, EmergenceSettings), _settings_of(self._runners, FrieSettings)
@@ -187,8 +190,10 @@ class Pipeline:
         block.events.extend(assessment.events)
 
         runners = self._runners if recalled is None else self._state_runners
+        if assessment.is_stimulated:  # time stands still for the state, which then goes on with no hole in its window
+            runners = [runner for runner in runners if runner not in self._state_runners]
         results = self._measure(block, runners) if self._all_missing_s <= LONGEST_WINDOW_S else {}
-        if self._state_tracker:
+        if self._state_tracker and not assessment.is_stimulated:
             self._state_tracker.update(block, results.get(EVIDENCE_KEY) or Evidence())
         if self._shift_tracker:
             self._shift_tracker.update(block)
@@ -203,6 +208,7 @@ class Pipeline:
             signal=self._with_rejected(second, good) if n_good < len(good) else self._bank.wide,
             artefacts=block.artefacts,
             bad_electrodes=assessment.bad_electrodes,
+            is_stimulated=assessment.is_stimulated,
             failing_measures=tuple([runner.name for runner in self._runners if runner.failures.failing]),
         )
 

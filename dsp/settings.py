@@ -1,8 +1,11 @@
 """How a setting is declared: typed, bounded, with a unit and a sentence."""
 
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator, model_validator
+from pydantic.fields import FieldInfo
+
+_AUTO = "auto"
 
 
 def setting(default: float, low: float, high: float, unit: str, about: str) -> Any:
@@ -22,6 +25,16 @@ def setting(default: float, low: float, high: float, unit: str, about: str) -> A
     (2, 5)
     """
     return Field(default=default, ge=low, le=high, description=about, json_schema_extra={"unit": unit})
+
+
+def microvolt_limit(on_scalp: float, low: float, high: float, about: str) -> Any:
+    """Declare a limit in µV that follows the kind of electrode, unless it is given a number."""
+    extra: dict[str, Any] = {"unit": "µV", "follows_electrodes": True}
+    return Field(default=on_scalp, ge=low, le=high, description=about, json_schema_extra=extra)
+
+
+def follows_electrodes(field: FieldInfo) -> bool:
+    return isinstance(field.json_schema_extra, dict) and "follows_electrodes" in field.json_schema_extra
 
 
 def option(default: object, about: str) -> Any:
@@ -44,6 +57,14 @@ class Section(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _auto_leaves_a_limit_open(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        limits = [key for key, field in cls.model_fields.items() if follows_electrodes(field)]
+        return {key: value for key, value in table.items() if not (key in limits and value == _AUTO)}
+
     @field_validator("*", mode="before")
     @classmethod
     def _no_switch_for_a_number(cls, value: object, info: ValidationInfo) -> object:
@@ -58,3 +79,21 @@ class Section(BaseModel):
             if low.endswith("low_hz") and value >= getattr(self, high, float("inf")):
                 raise ValueError(f"{low} ({value:g}) must be below {high} ({getattr(self, high):g})")
         return self
+
+
+_Section = TypeVar("_Section", bound=Section)
+
+
+def as_table(section: Section) -> dict[str, Any]:
+    """Return plain values, as the settings file has them."""
+    return section.model_dump(mode="json", exclude_none=True) | dict.fromkeys(_open_limits(section), _AUTO)
+
+
+def for_gain(section: _Section, gain: float) -> _Section:
+    """Return the section with a number for each limit that is open, for signals this many times the scalp's."""
+    return section.model_copy(update={key: gain * getattr(section, key) for key in _open_limits(section)})
+
+
+def _open_limits(section: Section) -> list[str]:
+    fields = type(section).model_fields.items()
+    return [key for key, field in fields if follows_electrodes(field) and key not in section.model_fields_set]

@@ -1,7 +1,8 @@
 """The types that every source gives, be it a file, an array, a scenario or a live stream."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -13,21 +14,32 @@ from dsp.arrays import Floats
 from dsp.settings import Section, option, setting
 
 Unit = Literal["uV", "mV", "V", "nV"]
+GRID_SPEC = re.compile(r"(\S.{0,79}?)\s*:\s*([1-9]\d{0,2})\s*[xX×]\s*([1-9]\d{0,2})\s*")
 _N_PRESET_KEYS = 9
+_MAX_HEAD_M = 0.9
 
 
 class InputSettings(Section):
     """Which channels, streams and marks to take, and how to read their numbers."""
 
-    channels: tuple[str, ...] = option((), "The channels or pairs to analyse; empty takes every EEG channel.")
+    channels: tuple[str, ...] = option((), "The channels, pairs, ranges or patterns to analyse; empty takes all EEG.")
+    exclude: tuple[str, ...] = option((), "The channels, ranges or patterns to leave out.")
+    grid: tuple[str, ...] = option((), "The rows and columns of each grid or strip, such as G:8x8.")
     unit: Unit | Literal["auto"] = option("auto", "The unit of the source's numbers; auto believes the source.")
     scale: float = setting(1.0, 1e-15, 1e15, "factor", "Multiplies every sample, after the unit.")
     rate_hz: float = setting(0.0, 0.0, 50_000.0, "Hz", "The rate where none is stated, or the stamps contradict it.")
-    stream: str = option("", "The stream of an XDF file, by name or number; empty takes the largest of EEG.")
+    stream: str = option("", "The stream of an XDF or NWB file, by name; empty takes the largest of EEG.")
     other_streams: bool = option(True, "Also record this bed's other numeric streams, such as pumps and indices.")
     preset_marks: tuple[str, ...] = option(
         ("propofol off", "eyes open", "responds", "extubation"), "The marks on the keys 1 to 9."
     )
+
+    @field_validator("grid")
+    @classmethod
+    def _names_rows_and_columns(cls, specs: tuple[str, ...]) -> tuple[str, ...]:
+        if not all(map(GRID_SPEC.fullmatch, specs)):
+            raise ValueError("each needs its contacts' letters, a colon, and rows x columns, as G:8x8 or ST:1x6")
+        return specs
 
     @field_validator("preset_marks")
     @classmethod
@@ -47,7 +59,16 @@ class Channel:
     conversion: float | None = None
     """µV per count, where the source states it."""
     position: tuple[float, float, float] | None = None
-    """On the head, in metres: x to the right ear, y to the nose, z up."""
+    """On the head, in metres: x to the right ear, y to the nose, z up. Contacts may be in any frame."""
+
+
+def in_metres(positions: Sequence[Sequence[float]]) -> list[tuple[float, float, float] | None]:
+    """Return contacts' positions in metres, from µm, mm or m: only one of those fits a head. NaN gives None."""
+    largest = max((max(map(abs, each)) for each in positions if all(map(math.isfinite, each))), default=0.0)
+    factor = 1e-6 if largest > _MAX_HEAD_M * 1e3 else 1e-3 if largest > _MAX_HEAD_M else 1.0
+    return [
+        (x * factor, y * factor, z * factor) if largest and math.isfinite(x + y + z) else None for x, y, z in positions
+    ]
 
 
 @dataclass(frozen=True)

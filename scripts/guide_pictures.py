@@ -60,15 +60,18 @@ def show(window: MonitorWindow, page: str) -> None:
     window.refresh()
 
 
-def live_picture() -> None:
-    recording = make_scenario("emergence")
-    session = Session(recording.info, make_settings(), until_s=460)
-    for item in recording.read():
-        session.feed(item)
+def live_window(scenario: str, until_s: int) -> LiveWindow:
+    recording = make_scenario(scenario)
+    session = Session(recording.info, make_settings(), until_s=until_s)
+    next(frame for frame in session.frames(recording.read()) if frame.time_s == until_s)
     replayed: Any = StandIn(session.history, session.alarms, Path())
     window = LiveWindow(replayed, "simulated")
     window.sound.update = lambda priority: None  # type: ignore[method-assign]
-    show(window, "Bedside")
+    return window
+
+
+def live_picture() -> None:
+    show(window := live_window("emergence", until_s=460), "Bedside")
     save(window, "bedside")
     window.close()
 
@@ -108,6 +111,25 @@ def review_pictures(folder: Path) -> None:
     window.close()
 
 
+def ecog_pictures() -> None:
+    with SimulatedAmplifier("awake-craniotomy", device="micromed", speed=3), closing(StreamFinder()) as finder:
+        setup = SETUP.model_copy(update={"grid": "G:8x8"})
+        dialog = StartDialog(
+            lambda: [replace(s, host="theatre-3") for s in finder.streams()], Choice("stream", setup=setup)
+        )
+        dialog.show()
+        while not ((plot := dialog.electrodes.plot) and plot.snapshot and plot.snapshot.now_s > 12):
+            application().processEvents()
+        dialog.electrodes.tick(range(48))
+        save(dialog, "ecog-start")
+        dialog.reject()
+    window = live_window("awake-craniotomy", until_s=275)
+    for page, name in (("Bedside", "ecog-bedside"), ("Contacts", "ecog-contacts")):
+        show(window, page)
+        save(window, name)
+    window.close_at_once()
+
+
 def testing_picture() -> None:
     eeg = np.random.default_rng(0).normal(0, 20, (4, 8 * 250))
     with SimulatedAmplifier(eeg, rate_hz=250, name="tutorial", speed=10, wait=True) as amplifier:
@@ -134,6 +156,7 @@ def main() -> None:
     application()
     start_picture()
     live_picture()
+    ecog_pictures()
     testing_picture()
     with tempfile.TemporaryDirectory() as scratch:
         review_pictures(Path(scratch))

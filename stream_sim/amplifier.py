@@ -47,10 +47,10 @@ class SimulatedAmplifier:
         wait: Start when a client connects, so that it gets the first sample.
         loop: Start again at the end, until the block ends.
         faults: Faults as `KIND[@START][+LENGTH][,option=value]`, with times in seconds unless they have a unit.
-        device: An amplifier to imitate: openbci, muse, biosemi, liveamp, unicorn, emotiv, eego or egi.
+        device: An amplifier to imitate: openbci, muse, biosemi, liveamp, unicorn, emotiv, eego, egi or micromed.
         seed: Chooses the noise. The same seed gives the same samples.
         n_channels: A scenario's number of channels, from 1 to 256. By default the scenario's own, or the device's.
-        rate_hz: The sampling rate in Hz of an array; or of a scenario, by default 250 or the device's.
+        rate_hz: The sampling rate in Hz of an array; or of a scenario, by default its own or the device's.
         duration_s: A scenario's length in seconds, into which its course is fitted.
 
     Two seconds of samples span five, as a gap of 3 s lies among them:

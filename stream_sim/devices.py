@@ -159,6 +159,15 @@ DEVICES = {
         units_per_microvolt=1 / 0.0244,
         dtype="int32",
     ),
+    "micromed": Device(
+        "Micromed",
+        1024,
+        n_channels=64,
+        after=(
+            Aux(Channel("MKR+", "EEG", _UV), trend=lambda counts, times_s: np.where(times_s % 1 < 0.5, 50.0, -50.0)),
+        ),
+        rail_uv=3200,
+    ),
 }
 
 

@@ -121,7 +121,8 @@ def eeg_in_microvolts(signal: Signal, settings: InputSettings, max_channels: int
     """Return only the channels that the monitor would analyse, or the first `max_channels` of them, in µV."""
     selection = select_channels(signal.info, settings)
     eeg = selection.channels[:max_channels]
-    channels = tuple(replace(channel, kind="EEG", unit="microvolts", conversion=None) for channel in eeg)
+    kind = "ECoG" if selection.layout.is_intracranial else "EEG"
+    channels = tuple(replace(channel, kind=kind, unit="microvolts", conversion=None) for channel in eeg)
     converted = signal.map_chunks(
         lambda chunk: [replace(chunk, samples=selection.in_microvolts(chunk.samples)[:, :max_channels])]
     )

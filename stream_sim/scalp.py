@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Floats
-from dsp.errors import InputError
 from monitor.session.channels import positions
 from monitor.source import Channel
 
@@ -18,7 +17,7 @@ _SACCADE_S = 0.015
 """A time constant: the eyes arrive within about 50 ms."""
 _AMPLIFIER_DECAY_S = 1.0
 """The eyes stay where they went, but an amplifier's high-pass lets the step decay."""
-_MAX_SITES = 256
+MAX_SITES = 256
 _FOREHEAD = (0.0, 0.95, -0.1)
 _TEMPLES = ((-0.9, 0.4, -0.2), (0.9, 0.4, -0.2))
 """Sites and sources are directions from the centre of the head: x to the right ear, y to the nose, z up."""
@@ -35,8 +34,6 @@ _ROWS = "AF F FC FT C T CP TP P PO AFF FFC FFT FCC FTT CCP TTP CPP TPP PPO AFp P
 
 def standard_sites(count: int) -> tuple[str, ...]:
     """Return that many names of the 10-05 system, spread over the head."""
-    if not 1 <= count <= _MAX_SITES:
-        raise InputError(f"A scenario cannot have {count} channels. Give --n-channels from 1 to {_MAX_SITES}.")
     first = _FIRST_SITES.split()
     return tuple(first[:count]) if count <= len(first) else (*first, *_further_sites()[: count - len(first)])
 
@@ -53,7 +50,7 @@ def _further_sites() -> tuple[str, ...]:
     distances = np.nan_to_num(np.linalg.norm(coordinates[len(first) :, None] - coordinates, axis=2))
     nearest = distances[:, : len(first)].min(axis=1)
     chosen = []
-    for _ in range(_MAX_SITES - len(first)):
+    for _ in range(MAX_SITES - len(first)):
         farthest = int(nearest.argmax())
         chosen.append(names[farthest])
         nearest = np.minimum(nearest, distances[:, len(first) + farthest])

@@ -54,3 +54,21 @@ def test_three_recordings_and_a_spreadsheet_give_a_model_that_the_report_names(t
         assert done.exit_code == 0, done.stderr
     assert wakewatch.load("new").summary["alerts_s"] == [pytest.approx(420, abs=60)]
     assert "own model, lab.json" in Path("new/report.html").read_text("utf-8")
+
+
+def test_three_grids_give_the_papers_figures_and_each_contacts_true_time(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    live, *others = commands_of("ecog.md")
+    for arguments in ([*(each for each in live if each != "--wait"), "--duration", "2"], *others):
+        done = invoke(*arguments)
+        assert done.exit_code == 0, done.stderr
+    case = wakewatch.load("sessions/p1")
+    marks = case.events.query("text.str.startswith('midpoint: ')")
+    truth = {label: mark.time_s for mark in marks.itertuples() for label in mark.text.split()[1:]}
+    assert dict(case.channel_shifts[["channel", "t0_s"]].values) == pytest.approx(truth, abs=5)
+    trains = case.events.query("text.str.startswith('stimulation')").groupby("kind")["time_s"].agg(list)
+    assert trains["artefact"] == pytest.approx(trains["marker"], abs=0.1)
+    ratios = pd.read_csv("results/shifts.csv")["ratio"]
+    assert f">{ratios.mean():.2f} ± {ratios.std():.2f}<" in Path("results/sigmoids.svg").read_text("utf-8")
+    assert re.search(r"width = 0\.2\d f, r = [01]\.\d\d", Path("results/rescaling.svg").read_text("utf-8"))
+    assert Path("dataset/sub-01/ieeg").is_dir()

@@ -33,6 +33,8 @@ class Options(TypedDict, total=False):
     """The keywords that `analyze` and `Analyzer` share. Each does what the flag of the same name does."""
 
     channels: str | Sequence[str] | None
+    exclude: str | Sequence[str] | None
+    grid: str | Sequence[str] | None
     unit: str | None
     scale: float | None
     reference: str | None
@@ -67,10 +69,13 @@ def analyze(
         stream: The stream of an XDF file, by its name or number; by default the largest of EEG.
 
     Keyword Args:
-        channels: The labels of the channels to analyse, or pairs such as "Fp1-F7"; by default every EEG channel.
+        channels: The labels of the channels to analyse, pairs such as "Fp1-F7", ranges such as "G1..G32", or patterns
+            such as "G1*"; by default every EEG channel.
+        exclude: The channels, ranges or patterns to leave out.
+        grid: The rows and columns of each grid or strip, such as ["G:8x8", "ST:1x6"].
         unit: "uV", "mV", "V" or "nV", in place of the unit that the source states.
         scale: A factor for every sample, applied after the unit.
-        reference: "auto", "average", "none", or channels such as "M1,M2". Auto averages from 16 channels.
+        reference: "auto", "average", "bipolar", "none", or channels such as "M1,M2". Auto averages from 16 channels.
         measures: The names of the measures to run; by default all. The alert needs "emergence".
         reject: False marks artefacts, but computes through them.
         no_emg: Take the score, the depth index and the state from below 30 Hz only, for paralysed patients.

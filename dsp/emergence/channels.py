@@ -7,7 +7,7 @@ import numpy as np
 
 from dsp.arrays import RATE_HZ, Floats
 from dsp.frames import Artefact
-from dsp.labels import is_frontal
+from dsp.layout import Layout
 from dsp.signal.block import Block
 
 _MAX_CHANNELS = 4
@@ -16,7 +16,7 @@ _STALE_S = 10
 """A channel that has held no EEG for this long gives up its place."""
 _MIN_FRONTAL = 3
 """Fewer frontal channels would largely cancel against their own mean."""
-_UNUSABLE = int(Artefact.MISSING | Artefact.LOOSE | Artefact.AMPLITUDE | Artefact.NOISY)
+_UNUSABLE = int(Artefact.MISSING | Artefact.LOOSE | Artefact.AMPLITUDE | Artefact.NOISY | Artefact.STIMULATION)
 """Blinks are evidence, and interference is judged later, on the model's own bands and against the patient's own EEG."""
 _NO_EEG = _UNUSABLE | int(Artefact.FLAT)
 
@@ -25,7 +25,7 @@ class Excerpt(NamedTuple):
     """One second of the chosen channels."""
 
     signal: Floats
-    """Channels × 250, in µV; NaN where a channel is unusable. The number of rows never changes."""
+    """Channels × 250, in µV as on the scalp; NaN where a channel is unusable. The number of rows never changes."""
     is_connected: bool
     """False if all of them are unusable or flat."""
 
@@ -36,8 +36,8 @@ class ChannelChoice:
     The models are fitted on a forehead. At the back of the head, a waking patient's alpha would pass for anaesthesia.
     """
 
-    def __init__(self, labels: Sequence[str]) -> None:
-        self._is_frontal = np.array([is_frontal(label) for label in labels])
+    def __init__(self, labels: Sequence[str], layout: Layout) -> None:
+        self._is_frontal, self._gain = np.array([*map(layout.is_frontal, labels)]), layout.gain
         self._stale_from_s = np.zeros(len(labels), np.int64)
         self._n_rows = min(len(labels), _MAX_CHANNELS)
 
@@ -55,4 +55,4 @@ class ChannelChoice:
         if block.average_reference:  # the whole head's mean would bring the back's alpha to the front
             reference = holds_eeg & frontal if np.count_nonzero(holds_eeg & frontal) >= _MIN_FRONTAL else holds_eeg
             signal -= block.second.signal[reference].mean(axis=0) if np.count_nonzero(reference) > 1 else np.nan
-        return Excerpt(signal, bool(holds_eeg[chosen].any()))
+        return Excerpt(signal / np.float32(self._gain), bool(holds_eeg[chosen].any()))

@@ -125,7 +125,9 @@ class _Arrays:
 class Judge:
     """Runs a model on readings."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, knows_the_spectrum: bool = True) -> None:
+        """A scalp's model does not know the cortex's spectrum, whose steady fast activity it would take for noise."""
+        self._knows_the_spectrum = knows_the_spectrum
         self._model, self._evidence, self._depth = model, _Arrays(model.evidence), _Arrays(model.depth)
         low, high = self._evidence.low[_SHAPE], self._evidence.high[_SHAPE]
         self._middle, self._reach = (low + high) / 2, (0.5 + _RANGE_MARGIN) * (high - low)
@@ -155,6 +157,8 @@ class Judge:
             return "the signal is far too large for the model. Check its unit, or fit a model."
         if reading[features.FAST_DB] < self._model.fast_db - _OFF_USUAL_DB:
             return "the signal holds no fast activity. Raise the low-pass filter, or use --no-emg."
+        if not self._knows_the_spectrum:
+            return ""
         if reading[features.NOISE_DB] > self._model.max_noise_db:
             return NOISE_REMEDY
         if is_unlike:

@@ -12,8 +12,8 @@ from dsp.frames import Column
 from dsp.measure import Details, Measure, Pooled, Setup, Values
 from dsp.settings import Section, setting
 from dsp.signal.block import Block
-from dsp.signal.curves import first_fall, width_at_half
-from dsp.signal.interferometer import HISTORY_S, N_PULSES, ROW_WIDTH, Interferometer, interferogram
+from dsp.signal.curves import first_fall, width_at_half, widths_at_half
+from dsp.signal.interferometer import HISTORY_S, N_PULSES, ROW_WIDTH, Interferometer, interferogram, interferograms
 from dsp.signal.window import SlidingSum
 
 _STEP_HZ = 0.1
@@ -93,7 +93,11 @@ class Frie(Measure):
         long_ready = _push(self._long, rows, block.filled(settings.intrinsic_window_s + HISTORY_S))
         pooled = self._read(self._ready, long_ready)
         if not self.setup.per_channel:
-            return pooled
+            if not self.setup.layout.contacts:
+                return pooled
+            each_hz = np.full(len(rows), np.nan)
+            each_hz[self._ready] = _peaks_hz(interferograms(self._sums[self._ready]), self._searched)
+            return {**pooled, FRIE_FREQUENCY: Pooled(pooled.get(FRIE_FREQUENCY, np.nan), each_hz)}
         each = [
             self._read(self._ready[self._ready == channel], long_ready[long_ready == channel])
             for channel in range(len(rows))
@@ -145,6 +149,18 @@ def _read_spectrum(fringes: Floats, frequencies: Floats, wavelets: Floats) -> tu
         return centroid_hz, np.nan, np.nan
     below, top, above = spectrum[peak - 1 : peak + 2].tolist()
     return centroid_hz, frequencies.item(peak) + _STEP_HZ * (below - above) / (2 * (below - 2 * top + above)), width
+
+
+@np.errstate(all="ignore")
+def _peaks_hz(fringes: Floats, settings: FrieSettings) -> Floats:
+    """Return `frie_hz` of each row of C − 2, as `read_interferogram` would, in a tenth of its time."""
+    frequencies, wavelets = _wavelets_at_zero_lag(settings.low_hz, settings.high_hz, settings.wavelet_cycles)
+    spectra = np.abs(fringes @ wavelets.T, dtype=np.float64)
+    peaks = spectra.argmax(axis=1)
+    below, top, above = (spectra[np.arange(len(peaks)), (peaks + step) % len(frequencies)] for step in (-1, 0, 1))
+    peaks_hz = frequencies[peaks] + _STEP_HZ * (below - above) / (2 * (below - 2 * top + above))
+    widths_hz = settings.width_factor * _STEP_HZ * widths_at_half(spectra, peaks)
+    return np.where(peaks_hz / widths_hz >= settings.least_q, peaks_hz, np.nan)
 
 
 def plane(fringes: Floats) -> tuple[Floats, Floats, Floats]:

@@ -94,7 +94,7 @@ class Spectrum(Measure):
         self._density = np.full((setup.n_channels, len(self._frequencies)), np.nan, np.float32)
         self._dsa_bins = np.rint(DSA_FREQUENCIES_HZ / self._step_hz).astype(np.intp)
         self._dsa_offset_db = np.where(setup.carried_hz >= DSA_FREQUENCIES_HZ, 0, np.nan).astype(np.float32)
-        self._sides = sides_of(setup.channels)
+        self._sides = sides_of(setup.channels, setup.layout.sites)
         self._pairs = np.array(self._sides.pairs if self._sides else [], np.intp).reshape(-1, 2)
         self._edge_bins = np.flatnonzero(self._within("edge"))
         # A band with no bin left has no power to report, not a power of zero.

@@ -6,13 +6,13 @@ from dsp.arrays import RATE_HZ, Ints, Mask
 from dsp.columns import SUPPRESSION
 from dsp.frames import Artefact, Column
 from dsp.measure import TABLE_KEY, Details, Measure, Setup, UnavailableError, Values
-from dsp.settings import Section, setting
+from dsp.settings import Section, microvolt_limit, setting
 from dsp.signal.block import Block
 from dsp.signal.resample import FLAT_UV
 from dsp.signal.window import MIN_SHARE
 
 _NO_CONTACT = int(Artefact.FLAT | Artefact.LOOSE)
-_ABOUT = "The share of the last 63 s spent within ±5 µV, in runs of over 0.5 s."
+_ABOUT = "The share of the last 63 s spent within ±5 µV (intracranial: 20), in runs of over 0.5 s."
 
 
 class SuppressionSettings(Section):
@@ -20,7 +20,7 @@ class SuppressionSettings(Section):
 
     low_hz: float = setting(1.0, 0.1, 8, "Hz", "The band's lower edge. Lower, a drifting baseline hides suppression.")
     high_hz: float = setting(30.0, 10, 100, "Hz", "The band's upper edge.")
-    threshold_uv: float = setting(5.0, 1, 100, "µV", "Quiet signal stays this close to zero. ECoG needs more.")
+    threshold_uv: float = microvolt_limit(5.0, 1, 100, "Quiet signal stays this close to zero.")
     shortest_s: float = setting(0.5, 0.1, 5, "s", "A quiet run is suppression once it lasts longer than this.")
     window_s: int = setting(63, 10, 120, "s", "The stretch of which the share is taken.")
 

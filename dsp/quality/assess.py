@@ -6,17 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Ints, Mask
-from dsp.frames import BadElectrode, Event
+from dsp.frames import Artefact, BadElectrode, Event, EventKind
+from dsp.labels import listing
+from dsp.layout import Layout
 from dsp.quality.contact import ContactContrast
-from dsp.quality.episodes import Episodes
-from dsp.quality.judge import FLAT, LOOSE, MAINS, MISSING, REJECTED, Judge
+from dsp.quality.episodes import WORDS, ContactEpisodes, Episodes
+from dsp.quality.judge import FLAT, LOOSE, MAINS, MISSING, REJECTED, STIMULATION, Judge
 from dsp.quality.settings import QualitySettings
+from dsp.quality.stimulation import Stimulation
 from dsp.quality.vote import ElectrodeVote
 from dsp.signal.resample import Second
 
 _OFF_THE_HEAD = MISSING | FLAT | LOOSE
 _HUM_COST = 0.2
 """Of a channel's quality: hum that is kept still leaks into the bands."""
+_MAX_EXCUSED_S = 60
+"""Stimulation that leaves no clean second for longer hides a waking as any other artefact would."""
 
 
 class Assessment(NamedTuple):
@@ -29,27 +34,50 @@ class Assessment(NamedTuple):
     """The share of good channels, of those not left out. One with hum counts 0.8, and bridged samples nothing."""
     events: tuple[Event, ...] = ()
     bad_electrodes: tuple[BadElectrode, ...] = ()
+    is_stimulated: bool = False
 
 
 class SignalQuality:
     """Flags each channel's artefacts. Muscle and moderate hum are marked and kept; any other rules its second out."""
 
-    def __init__(self, settings: QualitySettings, channels: Sequence[str]) -> None:
-        self._judge = Judge(settings, len(channels))
-        self._vote = ElectrodeVote(channels) if len(channels) > 1 else None
-        self._contrast = ContactContrast(len(channels)) if len(channels) > 1 else None
+    def __init__(self, settings: QualitySettings, channels: Sequence[str], layout: Layout | None = None) -> None:
+        layout = layout or Layout.of(channels)
+        self._channels, self._judge = channels, Judge(settings, len(channels))
+        self._vote = ElectrodeVote(channels, layout) if len(channels) > 1 else None
+        self._contrast = ContactContrast(len(channels), layout.is_intracranial) if len(channels) > 1 else None
+        self._stimulation = Stimulation(len(channels)) if layout.is_intracranial else None
         self._never_on = np.ones(len(channels), bool)
         self._are_all_on = False
-        self._episodes = Episodes(channels, settings.episode_gap_s)
+        self._episodes = (ContactEpisodes if layout.is_intracranial else Episodes)(channels, settings.episode_gap_s)
+        self._bad_electrodes: tuple[BadElectrode, ...] = ()
+        self._stimulated_s = 0
 
     def assess(self, second: Second, mains_hz: int) -> Assessment:
         """Judge the next second."""
-        flags = self._judge.flags(second, mains_hz)
+        if not self._stimulation:
+            return self._assess(second, self._judge.flags(second, mains_hz))
+        train, blanked = self._stimulation.update(second), self._stimulation.blanked
+        flags = self._judge.flags(second, mains_hz, blanked)
+        if blanked.all() and not second.missing.all():  # no contact is judged, so none goes out or comes back
+            events = tuple(self._episodes.update(second.time_s, flags & ~REJECTED))
+            assessment = Assessment(flags & ~REJECTED, ~blanked, 0.0, events, self._bad_electrodes)
+        else:
+            assessment = self._assess(second, flags)
+        if train:
+            text = f"{WORDS[Artefact.STIMULATION]} near {listing([self._channels[index] for index in train.nearest])}"
+            assessment = assessment._replace(
+                events=(*assessment.events, Event(train.start_s, EventKind.ARTEFACT, text))
+            )
+        self._stimulated_s = self._stimulated_s + 1 if 2 * np.count_nonzero(flags & STIMULATION) > len(flags) else 0
+        return assessment._replace(is_stimulated=0 < self._stimulated_s <= _MAX_EXCUSED_S)
+
+    def _assess(self, second: Second, flags: Ints) -> Assessment:
         self._flag_lost_contact(second, flags)
         if not self._are_all_on:
             self._never_on &= flags & _OFF_THE_HEAD > 0
             self._are_all_on = not self._never_on.any()
-        bad_electrodes = self._vote.update(flags, self._judge.sizes, second.excluded) if self._vote else ()
+        if self._vote:
+            self._bad_electrodes = self._vote.update(flags, self._judge.sizes, second.excluded)
         good = flags < REJECTED
         if not (np.count_nonzero(flags) or np.count_nonzero(second.bridged)):
             return Assessment(flags, good, 1.0, tuple(self._episodes.update(second.time_s, None)))
@@ -57,7 +85,7 @@ class SignalQuality:
         weights = (1 - second.bridged) * (1 - _HUM_COST * (artefacts & MAINS > 0))
         events = self._episodes.update(second.time_s, _to_report(artefacts, second))
         n_counted = len(good) if second.excluded is None else max(1, np.count_nonzero(~second.excluded))
-        return Assessment(artefacts, good, float(weights[good].sum() / n_counted), tuple(events), bad_electrodes)
+        return Assessment(artefacts, good, float(weights[good].sum() / n_counted), tuple(events), self._bad_electrodes)
 
     @property
     def n_on(self) -> int:

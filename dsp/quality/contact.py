@@ -14,6 +14,9 @@ _WORKING_RHYTHM_UV, _CONTRAST = 5.0, 4.0
 """A channel works if its rhythm is over this, and this many times the quiet one's. Suppression is on all at once."""
 _DENSE_CHANNELS, _DENSE_SHARE = 16, 0.9
 """On a dense cap that nearly all works, a quiet channel is the reference's neighbour."""
+_DEAD_CONTACT_RATIO, _WHITE_SHARE = 6.0, 0.25
+"""Inside the skull, a contact is quiet with this many times less rhythm than most, once white noise, which has this
+share of its fast power in the rhythm's band, is taken out. The average reference would lend it the others' rhythm."""
 _OUT_AT, _BACK_AT, _MAX_DOUBT, _EEG_WEIGHT = 8, 3, 12, 3
 """Doubt grows by 1 in a second of contrast, and falls by 3 in one with EEG. So one twitch brings no electrode back."""
 
@@ -47,7 +50,8 @@ class DeviceContact:
 class ContactContrast:
     """Finds the channels that stay as quiet as suppression while another shows EEG."""
 
-    def __init__(self, n_channels: int) -> None:
+    def __init__(self, n_channels: int, is_intracranial: bool = False) -> None:
+        self._is_intracranial = is_intracranial
         self._doubt: Ints = np.full(n_channels, _OUT_AT - 1)  # one that starts so is out at once
         self._has_shown_eeg = np.zeros(n_channels, bool)
         self._is_calm = False
@@ -55,11 +59,17 @@ class ContactContrast:
 
     def update(self, rhythm: Floats, swing: Floats, fast: Floats, good: Mask) -> Mask:
         """Take a second's `Levels` and the channels with no artefact, and return those with no contact."""
-        if self._is_calm and rhythm.min() >= _QUIET_RHYTHM_UV:
+        if self._is_intracranial:
+            rhythm = np.sqrt(np.maximum(rhythm**2 - _WHITE_SHARE * fast**2, 0))
+            quiet = _DEAD_CONTACT_RATIO * rhythm < np.median(rhythm)
+        elif self._is_calm and rhythm.min() >= _QUIET_RHYTHM_UV:
             return self.no_contact
-        quiet = (rhythm < _QUIET_RHYTHM_UV) & (swing < _QUIET_SWING_UV)
+        else:
+            quiet = (rhythm < _QUIET_RHYTHM_UV) & (swing < _QUIET_SWING_UV)
         working, shows_eeg = good & (rhythm > fast) & (rhythm > _WORKING_RHYTHM_UV), good & (rhythm >= _EEG_RHYTHM_UV)
-        if np.count_nonzero(good & ~quiet) >= max(_DENSE_CHANNELS, _DENSE_SHARE * len(quiet)):
+        if self._is_intracranial:
+            shows_eeg &= ~quiet
+        elif np.count_nonzero(good & ~quiet) >= max(_DENSE_CHANNELS, _DENSE_SHARE * len(quiet)):
             shows_eeg = good
         in_doubt = quiet & ~shows_eeg & (_CONTRAST * rhythm < rhythm[working].max(initial=0.0))
         if np.count_nonzero(in_doubt & self._has_shown_eeg & ~self.no_contact) > np.count_nonzero(working):

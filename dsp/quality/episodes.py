@@ -10,6 +10,7 @@ from dsp.frames import Artefact, Event, EventKind
 from dsp.labels import listing
 
 WORDS = {
+    Artefact.STIMULATION: "stimulation",
     Artefact.AMPLITUDE: "implausible amplitude",
     Artefact.LOOSE: "loose electrode",
     Artefact.CAUTERY: "cautery or other interference",
@@ -28,6 +29,10 @@ _LONG_S = 5
 _REPORT_EVERY_GAPS = 3
 """An episode that spreads is reported again after this many times the gap that would end it, and no sooner."""
 _MAX_NAMED = 4
+RECOVERED_S = 60
+"""A contact that has failed on its own has recovered once it has been clean for this long."""
+_MAX_LONE_SHARE = 0.25
+"""An artefact on no more of the contacts than this is their own."""
 MAIN_KIND = np.array([next((kind for kind in WORDS if flags & kind), 0) for flags in range(sum(Artefact) + 1)])
 """For each combination of flags, the one that is reported."""
 
@@ -64,10 +69,7 @@ class Episodes:
             if time_s - episode.last_s >= self._gap_s:
                 del self._open[kind]
                 self._reported[kind][:] = False
-                duration_s = episode.last_s - episode.first_s + 1
-                if episode.reported_s is not None and duration_s >= _LONG_S:
-                    text = f"{WORDS[kind]}, from {episode.first_s - 1} to {episode.last_s} s"
-                    yield Event(time_s, EventKind.ARTEFACT_OVER, text, duration_s)
+                yield from _ended(episode, WORDS[kind], time_s)
 
     def _extend(self, kind: Artefact, time_s: int, kinds: Ints) -> Iterator[Event]:
         episode = self._open.setdefault(kind, _Episode(time_s, time_s))
@@ -92,3 +94,43 @@ class Episodes:
         if len(indices) == len(self._channels):
             return " on all channels"
         return f" on {listing([self._channels[index] for index in indices], _MAX_NAMED)}"
+
+
+class ContactEpisodes(Episodes):
+    """Episodes of intracranial contacts. One that fails on its own is one episode, in whatever way and however often.
+
+    Flags are reported a second late: by then it is known whether they were the first pulses of a train.
+    """
+
+    def __init__(self, channels: Sequence[str], gap_s: int) -> None:
+        super().__init__(channels, gap_s)
+        self._failing: dict[int, tuple[Artefact, _Episode]] = {}
+        self._held: Ints = np.zeros(len(channels), np.int32)
+
+    def update(self, time_s: int, artefacts: Ints | None) -> Iterator[Event]:
+        flags, self._held = self._held, np.zeros_like(self._held) if artefacts is None else artefacts.copy()
+        is_stimulated = self._held & Artefact.STIMULATION > 0
+        self._held[is_stimulated] = 0
+        kinds, time_s = np.where(is_stimulated, 0, MAIN_KIND[flags]), time_s - 1
+        is_lone = np.bincount(kinds)[kinds] <= max(1, _MAX_LONE_SHARE * len(kinds)) * (len(kinds) > 1)
+        due: dict[Artefact, list[int]] = {}
+        for channel in np.flatnonzero((kinds > 0) & is_lone).tolist():
+            kind, episode = self._failing.setdefault(channel, (Artefact(kinds[channel]), _Episode(time_s, time_s)))
+            episode.last_s, episode.flagged_s = time_s, episode.flagged_s + 1
+            if episode.reported_s is None and episode.flagged_s >= MIN_S.get(kind := Artefact(kinds[channel]), 1):
+                self._failing[channel], episode.reported_s = (kind, episode), time_s
+                due.setdefault(kind, []).append(channel)
+        for kind, channels in due.items():
+            yield Event(time_s, EventKind.ARTEFACT, WORDS[kind] + self._where(channels))
+        for channel, (kind, episode) in list(self._failing.items()):
+            if time_s - episode.last_s >= (self._gap_s if episode.reported_s is None else RECOVERED_S):
+                del self._failing[channel]
+                yield from _ended(episode, WORDS[kind] + self._where([channel]), time_s)
+        yield from super().update(time_s, np.where(is_lone, 0, kinds))
+
+
+def _ended(episode: _Episode, words: str, time_s: int) -> Iterator[Event]:
+    duration_s = episode.last_s - episode.first_s + 1
+    if episode.reported_s is not None and duration_s >= _LONG_S:
+        text = f"{words}, from {episode.first_s - 1} to {episode.last_s} s"
+        yield Event(time_s, EventKind.ARTEFACT_OVER, text, duration_s)

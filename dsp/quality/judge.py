@@ -16,7 +16,7 @@ from dsp.quality.settings import QualitySettings
 from dsp.quality.usual import UsualLevels
 from dsp.signal.resample import Second
 
-MISSING, FLAT, LOOSE, CLIPPING, CAUTERY, MOVEMENT, MAINS, MUSCLE, AMPLITUDE, NOISY = (int(flag) for flag in Artefact)
+MISSING, FLAT, LOOSE, CLIPPING, CAUTERY, MOVEMENT, MAINS, MUSCLE, AMPLITUDE, NOISY, STIMULATION = map(int, Artefact)
 REJECTED = 1 << 16
 """Set beside the flags where they rule the second out."""
 
@@ -80,8 +80,8 @@ class Judge:
         self.sizes = Sizes._make([*np.zeros((6, n_channels)), np.zeros(n_channels, bool)])
 
     @np.errstate(all="ignore")  # NaN is how a blank travels
-    def flags(self, second: Second, mains_hz: int) -> Ints:
-        """Return each channel's flags for the next second, and update `sizes`."""
+    def flags(self, second: Second, mains_hz: int, stimulated: Mask | None = None) -> Ints:
+        """Return each channel's flags for the next second, and update `sizes`. The `stimulated` teach it nothing."""
         work_by_rows()
         usual, flags = self._usual, np.zeros(len(second.signal), np.int32)
         span = np.subtract(second.highest, second.lowest, out=self.sizes.span)
@@ -89,6 +89,8 @@ class Judge:
         if usual.has_unseen:
             implausible |= (span > 0) & (span < _WRONG_UNIT_UV) & (usual.seen_s == 0)
         flags[implausible], flags[missing] = AMPLITUDE | REJECTED, MISSING | REJECTED
+        if stimulated is not None:
+            flags[stimulated & ~missing] = STIMULATION | REJECTED
         judged = flags == 0
         if not np.count_nonzero(judged):
             return flags

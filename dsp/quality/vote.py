@@ -8,8 +8,8 @@ import numpy as np
 
 from dsp.arrays import Floats, Ints, Mask
 from dsp.frames import Artefact, BadElectrode
-from dsp.labels import Site, is_frontal, site_of
-from dsp.quality.episodes import WORDS
+from dsp.layout import Layout
+from dsp.quality.episodes import RECOVERED_S, WORDS
 from dsp.quality.judge import AMPLITUDE, FLAT, LOOSE, MAINS, MISSING, MOVEMENT, MUSCLE, NOISY, REJECTED, Sizes
 
 _OUT_AFTER_S = 4
@@ -49,7 +49,7 @@ class _Standing:
     noise_uv: float = np.inf
     """The fast level for which it is out; infinite for any other fault."""
 
-    def advance(self, fault: int, fast_uv: float, good: bool, others_good: bool) -> None:
+    def advance(self, fault: int, fast_uv: float, good: bool, others_good: bool, back_after_s: int) -> None:
         """Count one second, in which the channel had this fault or none."""
         if not self.fault:
             self.bad_s = self.bad_s + 1 if fault else max(0, self.bad_s - 1)
@@ -61,7 +61,7 @@ class _Standing:
                 self.noise_uv += _LEVEL_STEP * (min(fast_uv, _RISE_RATIO * self.noise_uv) - self.noise_uv)
         elif good and ((fallen := fast_uv < _FALLEN_SHARE * self.noise_uv) or others_good):
             self.fine_s += _MASKED_SLOWDOWN if fallen else 1
-            if self.fine_s >= _MASKED_SLOWDOWN * _BACK_AFTER_S:
+            if self.fine_s >= _MASKED_SLOWDOWN * back_after_s:
                 self.fault = self.bad_s = 0
 
 
@@ -76,9 +76,9 @@ class _Montage(NamedTuple):
 class ElectrodeVote:
     """Compares each channel with the others. What both sides of the head share is the patient's, or the room's."""
 
-    def __init__(self, channels: Sequence[str]) -> None:
-        self._channels = channels
-        self._montage = _read_montage(channels)
+    def __init__(self, channels: Sequence[str], layout: Layout) -> None:
+        self._channels, self._montage = channels, _read_montage(channels, layout)
+        self._back_after_s = RECOVERED_S if layout.is_intracranial else _BACK_AFTER_S
         self._standings: dict[int, _Standing] = {}
         self._out = np.zeros(len(channels), bool)
         self._recent_uv2 = np.zeros(len(channels))
@@ -122,7 +122,9 @@ class ElectrodeVote:
                 fault = self._lone_fault(channel, self._differences(channel, standing, flags, sizes), live, n_allowed)
             else:
                 fault = 0
-            standing.advance(fault, sizes.fast.item(channel), own_flags < REJECTED, largest_span > 0)
+            standing.advance(
+                fault, sizes.fast.item(channel), own_flags < REJECTED, largest_span > 0, self._back_after_s
+            )
             self._out[channel] = standing.fault
             if standing.bad_s:
                 self._standings[channel] = standing
@@ -167,16 +169,11 @@ class ElectrodeVote:
         return found
 
 
-def _read_montage(channels: Sequence[str]) -> _Montage:
-    sites = [site_of(label) for label in channels]
-    # Each site off the midline, under the name of the one across from it.
-    across = {
-        Site(site.row, site.number + (1 if site.number % 2 else -1)): index
-        for index, site in enumerate(sites)
-        if site and site.number
-    }
+def _read_montage(channels: Sequence[str], layout: Layout) -> _Montage:
+    sites = [layout.sites.get(label) for label in channels]
+    across = {site.mirror: index for index, site in enumerate(sites) if site}
     mirror = [across.get(site, -1) if site else -1 for site in sites]
-    return _Montage(np.array([is_frontal(label) for label in channels]), np.array(mirror, np.int64))
+    return _Montage(np.array([*map(layout.is_frontal, channels)]), np.array(mirror, np.int64))
 
 
 def _dead_fault(flags: int, span: float, largest_span: float) -> int:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 from scipy.special import expit
@@ -10,6 +10,8 @@ from scipy.special import expit
 from dsp.arrays import Floats
 
 LN10 = math.log(10)
+_SAME_SHIFT_S = 60.0
+"""Transitions this close count as overlapping: that of a sheer step has no length."""
 
 
 def sigmoid(time_s: Floats, f1_hz: float, f2_hz: float, t0_s: float, slope_per_s: float) -> Floats:
@@ -62,6 +64,10 @@ class Shift:
     """The emergence alert that this shift leads into."""
     rescaling: Rescaling | None = None
 
+    def overlaps(self, start_s: float, end_s: float) -> bool:
+        """Return True if a transition between these times is the same rise."""
+        return start_s - _SAME_SHIFT_S <= self.end_s and self.start_s <= end_s + _SAME_SHIFT_S
+
     def curve(self, time_s: Floats) -> Floats:
         """Return the fitted frequency at these times of the trend."""
         return sigmoid(time_s - self.delay_s, self.f1_hz, self.f2_hz, self.t0_s, self.slope_per_s)
@@ -73,6 +79,23 @@ class Shift:
         )
         lowest = sigmoid(time_s - self.delay_s, f1_low, f2_low, latest_s, self.slope_per_s)
         return lowest, sigmoid(time_s - self.delay_s, f1_high, f2_high, earliest_s, self.slope_per_s)
+
+
+@dataclass(frozen=True)
+class ContactShift:
+    """What is kept of one contact's best-supported shift. The fields are those of `Shift`."""
+
+    t0_s: float
+    f1_hz: float
+    f2_hz: float
+    transition_s: float
+    start_s: float
+    complete: bool
+    support: float
+
+    @classmethod
+    def of(cls, shift: Shift) -> "ContactShift":
+        return cls(**{each.name: getattr(shift, each.name) for each in fields(cls)})
 
 
 def main_shift(shifts: tuple[Shift, ...]) -> Shift | None:

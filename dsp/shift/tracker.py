@@ -38,8 +38,6 @@ class ShiftSettings(Section):
     rescaling_s: int = setting(60, 10, 120, "s", "The stretches that the time-rescaling test compares.")
 
 
-_SAME_SHIFT_S = 60.0
-"""Transitions this close count as overlapping: that of a sheer step has no length."""
 _RESCALING_REACH_S = 120
 """The rescaling test takes its stretches this near the transition, where little else has changed."""
 _RETEST_S, _RETEST_RATIO_CHANGE = 30, 0.01
@@ -53,26 +51,21 @@ _MAX_OVER_SEEN = 1.1
 class ShiftFinder:
     """Fits the FRIE frequency of the last minutes, and merges the fits of one rise into one shift."""
 
-    def __init__(self, settings: ShiftSettings, frie: FrieSettings, start_s: int = 0) -> None:
+    def __init__(self, settings: ShiftSettings, frie: FrieSettings) -> None:
         self._settings, self._frie = settings, frie
         self._windows_s = [settings.longest_window_s]
         window_s = settings.shortest_window_s
         while window_s < settings.longest_window_s:
             self._windows_s.insert(-1, window_s)
             window_s *= 2
-        self._trend = RingBuffer(len(PEAK_COLUMNS), settings.longest_window_s, np.float64)
-        self._newest: list[tuple[float, float, float]] = []  # they join the trend when it is read
-        self._now_s = start_s
         self.shifts: list[Shift] = []
 
-    def add(self, hz: float, width_hz: float, q: float) -> list[Shift]:
-        """Take the next second's values. Return the shifts that are new."""
-        self._newest.append((hz, width_hz, q))
-        self._now_s += 1
-        if self._now_s % self._settings.every_s:
-            return []
-        time_s, trend = self.values()
-        starts_s = [self._now_s - self._frie.delay_s - window_s + 1 for window_s in self._windows_s]
+    def search(self, now_s: int, time_s: Floats, trend: Floats) -> list[Shift]:
+        """Fit the stretches that end now, and return the shifts that are new.
+
+        `trend` has the frequency at these times of the signal, and may have the width and Q as further rows.
+        """
+        starts_s = [now_s - self._frie.delay_s - window_s + 1 for window_s in self._windows_s]
         # A shift under way keeps its own start too: a fixed window may lose its foot, or take in an earlier fall.
         starts_s += [
             shift.fitted_s[0] for shift in self.shifts if not shift.complete and shift.fitted_s[0] > starts_s[-1]
@@ -80,17 +73,8 @@ class ShiftFinder:
         for first in sorted(set(np.searchsorted(time_s, starts_s).tolist()), reverse=True):
             fit = self._fit(time_s[first:], trend[0, first:])
             if fit and self._is_shift(fit):
-                self._merge(fit, trend[1:, first:])
-        return [shift for shift in self.shifts if shift.raised_s == self._now_s]
-
-    def values(self) -> tuple[Floats, Floats]:
-        """Return the signal's times that have a rhythm, and `PEAK_COLUMNS` × those times."""
-        if self._newest:
-            self._trend.push(np.array(self._newest).T)
-            self._newest.clear()
-        trend = self._trend.view()
-        exist = np.flatnonzero(np.isfinite(trend[0]))
-        return exist + (self._now_s + 1 - trend.shape[1] - self._frie.delay_s), trend.take(exist, 1)
+                self._merge(fit, trend[1:, first:], now_s)
+        return [shift for shift in self.shifts if shift.raised_s == now_s]
 
     def _bounds(self, time_s: Floats) -> tuple[Parameters, Parameters]:
         settings, frie = self._settings, self._frie
@@ -109,15 +93,11 @@ class ShiftFinder:
         seen = high._replace(f2_hz=min(high.f2_hz, _MAX_OVER_SEEN * highest_hz))
         return fit_sigmoid(time_s, hz, settings.loss_scale_hz, low, seen)
 
-    def _merge(self, fit: Fit, width_and_q: Floats) -> None:
+    def _merge(self, fit: Fit, width_and_q: Floats, now_s: int) -> None:
         """Add the fit as a shift, in place of those that it overlaps, unless one of them has more support."""
         settings, time_s, support = self._settings, fit.time_s, fit.support()
         start_s, end_s = fit.transition
-        same = [
-            index
-            for index, shift in enumerate(self.shifts)
-            if start_s - _SAME_SHIFT_S <= shift.end_s and shift.start_s <= end_s + _SAME_SHIFT_S
-        ]
+        same = [index for index, shift in enumerate(self.shifts) if shift.overlaps(start_s, end_s)]
         if any(self.shifts[index].support >= support for index in same):
             return
         before, after = width_and_q[:, time_s < start_s], width_and_q[:, time_s > end_s]
@@ -133,7 +113,7 @@ class ShiftFinder:
             fitted_s=(float(time_s[0]), float(time_s[-1])),
             complete=after.shape[1] >= settings.plateau_values,
             support=support,
-            raised_s=self.shifts[same[0]].raised_s if same else self._now_s,
+            raised_s=self.shifts[same[0]].raised_s if same else now_s,
             delay_s=self._frie.delay_s,
             intervals=fit.intervals(settings.loss_scale_hz, *self._bounds(time_s)),
             plateaus=_medians(before, "width1_hz", "q1") | _medians(after, "width2_hz", "q2"),
@@ -161,6 +141,31 @@ class ShiftFinder:
         return bool(reached_hz >= max(settings.least_ratio * fit.f1_hz, fit.f1_hz + min_rise_hz))
 
 
+class TrendShiftFinder(ShiftFinder):
+    """Keeps the trend itself, and searches it whenever a fit is due."""
+
+    def __init__(self, settings: ShiftSettings, frie: FrieSettings, start_s: int = 0) -> None:
+        super().__init__(settings, frie)
+        self._trend = RingBuffer(len(PEAK_COLUMNS), settings.longest_window_s, np.float64)
+        self._newest: list[tuple[float, float, float]] = []  # they join the trend when it is read
+        self._now_s = start_s
+
+    def add(self, hz: float, width_hz: float, q: float) -> list[Shift]:
+        """Take the next second's values. Return the shifts that are new."""
+        self._newest.append((hz, width_hz, q))
+        self._now_s += 1
+        return [] if self._now_s % self._settings.every_s else self.search(self._now_s, *self.values())
+
+    def values(self) -> tuple[Floats, Floats]:
+        """Return the signal's times that have a rhythm, and `PEAK_COLUMNS` × those times."""
+        if self._newest:
+            self._trend.push(np.array(self._newest).T)
+            self._newest.clear()
+        trend = self._trend.view()
+        exist = np.flatnonzero(np.isfinite(trend[0]))
+        return exist + (self._now_s + 1 - trend.shape[1] - self._frie.delay_s), trend.take(exist, 1)
+
+
 def _level_range(hz: Floats) -> tuple[float, float]:
     """Return the lowest and the highest level, of the runs of values that end with the newest."""
     runs = np.sort(hz[len(hz) % _LEVEL_VALUES :].reshape(-1, _LEVEL_VALUES))
@@ -178,7 +183,7 @@ class ShiftTracker:
 
     def __init__(self, settings: ShiftSettings, frie: FrieSettings, n_channels: int, start_s: int = 0) -> None:
         self._settings, self._frie = settings, frie
-        self._finder = ShiftFinder(settings, frie, start_s)
+        self._finder = TrendShiftFinder(settings, frie, start_s)
         self._archive = SignalArchive(n_channels, settings.longest_window_s + _RESCALING_REACH_S)
         self._alerts_s: list[float] = []
         self._tested: dict[float, Shift] = {}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dsp.arrays import Floats
+from dsp.arrays import Floats, Ints
 
 
 def first_fall(curve: Floats, level: float) -> float:
@@ -25,6 +25,14 @@ def width_at_half(curve: Floats, peak: int) -> float:
     """Return the full width, in samples, at half the height of `peak`; NaN unless it falls to half on both sides."""
     half = curve.item(peak) / 2
     return first_fall(curve[peak::-1], half) + first_fall(curve[peak:], half)
+
+
+def widths_at_half(curves: Floats, peaks: Ints) -> Floats:
+    """Return `width_at_half` of each row, about its own peak."""
+    rows, steps = np.arange(len(curves))[:, None], np.arange(curves.shape[1])
+    sides = (curves[rows, np.clip(peaks[:, None] + way * steps, 0, steps[-1])] for way in (-1, 1))
+    left, right = (first_falls(side, side[:, 0] / 2) for side in sides)
+    return left + right
 
 
 def line_fitter(x: Floats) -> Floats:

@@ -59,6 +59,11 @@ def interferogram(rows: Floats, chosen: Ints) -> Floats:
     return np.asarray(fft.irfft(doubled_mean, _KEPT)[: RATE_HZ + 1])
 
 
+def interferograms(rows: Floats) -> Floats:
+    """Return that of each row by itself."""
+    return np.asarray(fft.irfft(rows[:, _FIRST_BIN:] * (2 / rows[:, N_PULSES, None]), _KEPT)[:, : RATE_HZ + 1])
+
+
 @kernel
 def _cut_pulses(signal: Floats, quadrature: Floats, reach: int, stretches: Floats, owners: Ints, rows: Floats) -> int:
     """Copy out the 2 s around each pulse of the middle second, scaled to unit energy. Return how many there are."""

@@ -11,7 +11,8 @@ from gui.drawing.theme import Theme
 from gui.pages.rows import NUMBERS_WIDTH, SPACING, TrendsPage, measure_row
 from gui.plots.eeg import EegPlot, frontal_first
 from gui.plots.mouse import MouseSignals
-from gui.widgets.state_card import StateCard
+from gui.widgets.contact_map import FrequencyMap
+from gui.widgets.state_card import ShiftCard, StateCard
 from gui.widgets.tiles import GAUGE_RANGES, Gauge
 from monitor.session.catalogue import BUILT_IN
 from monitor.session.history import History
@@ -27,6 +28,7 @@ _USUAL_ROWS = {
     LZ: 10,
 }
 """The rows that are shown at first, with their shares of the height."""
+_SHIFT_FIRST = {FRIE_FREQUENCY: 0} | _USUAL_ROWS | {FRIE_FREQUENCY: 28, DEPTH_INDEX: 11}
 _MIN_ROWS = 4
 
 
@@ -50,7 +52,10 @@ class BedsidePage(TrendsPage):
         super().__init__()
         self._columns = {column.name: column for column in history.columns}
         self._history, self._mouse = history, mouse
-        self.state = StateCard()
+        leads_with_shift = history.state_is_untried and FRIE_FREQUENCY in self._columns
+        self.state = ShiftCard() if leads_with_shift else StateCard()
+        self._usual = _SHIFT_FIRST if leads_with_shift else _USUAL_ROWS
+        self.map = FrequencyMap(is_small=True) if history.layout.contacts and FRIE_FREQUENCY in self._columns else None
         self.eeg = EegPlot(history.channels, frontal_first(history.channels), 4 if len(history.channels) <= 4 else 2)
         self.gauges = [Gauge(self._columns[name]) for name in GAUGE_RANGES if name in self._columns]
 
@@ -58,6 +63,8 @@ class BedsidePage(TrendsPage):
         for gauge in self.gauges:
             gauges.addWidget(gauge)
         top.addWidget(self.state)
+        if self.map:
+            top.addWidget(self.map)
         top.addWidget(self.eeg, 1)
         top.addLayout(gauges)
         self.column.addLayout(top, 23)
@@ -84,8 +91,8 @@ class BedsidePage(TrendsPage):
 
     def _add_row(self, name: str) -> None:
         row = self.rows[name] = measure_row(self._columns[name], self._mouse)
-        order = [usual for usual in _USUAL_ROWS if usual in self.rows]
-        self._trends.insertWidget(order.index(name) if name in order else -1, row, _USUAL_ROWS.get(name, 10))
+        order = [usual for usual in self._usual if usual in self.rows]
+        self._trends.insertWidget(order.index(name) if name in order else -1, row, self._usual.get(name, 10))
 
     def show_snapshot(self, snapshot: Snapshot) -> None:
         self.state.shows_score = EMERGENCE_SCORE not in self.rows
@@ -96,5 +103,7 @@ class BedsidePage(TrendsPage):
             layout.setSpacing(theme.px(SPACING))
         self.state.setFixedWidth(theme.px(NUMBERS_WIDTH - SPACING))
         self.state.setMinimumHeight(theme.px(140))
+        if self.map:
+            self.map.setFixedWidth(theme.px(190))
         for gauge in self.gauges:
             gauge.setFixedWidth(theme.px(180))

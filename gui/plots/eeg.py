@@ -10,12 +10,12 @@ from PyQt6.QtCore import QRectF
 
 from dsp.arrays import RATE_HZ
 from dsp.frames import Artefact
+from dsp.labels import bare
 from gui.drawing.painted import RIGHT, Canvas
 from gui.drawing.snapshot import Snapshot
 from gui.drawing.text import tooltip
 from gui.drawing.theme import Theme, translucent
 from gui.plots.plot import Axis, Curve, DataBox, Plot
-from monitor.session.channels.labels import bare
 from monitor.session.history import Trace
 from monitor.source import Channel
 
@@ -32,7 +32,19 @@ _FEW_LANES = 4
 """More lanes than this get thinner lines, and more room between them."""
 _MILD = Artefact.MUSCLE | Artefact.MAINS
 """Marked, but as a rule still measured, so they are shaded more faintly."""
-_WORST_FIRST = ("MISSING", "FLAT", "CAUTERY", "LOOSE", "CLIPPING", "NOISY", "AMPLITUDE", "MOVEMENT", "MAINS", "MUSCLE")
+_WORST_FIRST = (
+    "MISSING",
+    "STIMULATION",
+    "FLAT",
+    "CAUTERY",
+    "LOOSE",
+    "CLIPPING",
+    "NOISY",
+    "AMPLITUDE",
+    "MOVEMENT",
+    "MAINS",
+    "MUSCLE",
+)
 
 
 def frontal_first(channels: tuple[Channel, ...]) -> list[int]:

@@ -5,6 +5,7 @@ pyqtgraph's labels, never reads them as HTML.
 """
 
 import cmath
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
 from PyQt6.QtCore import QPointF, QRectF, Qt
-from PyQt6.QtGui import QPainter, QResizeEvent, QTransform, QWheelEvent
+from PyQt6.QtGui import QGradient, QPainter, QResizeEvent, QTransform, QWheelEvent
 from PyQt6.QtWidgets import QSizePolicy
 
 from gui.drawing.painted import Canvas, DrawnText, fit_text, fitted_size
@@ -22,6 +23,8 @@ from gui.drawing.theme import DARK, Theme
 
 COLOUR_MAP = pg.colormap.get("viridis")
 """For every image and colour bar, in both themes."""
+LIGHT_FROM = 0.55
+"""From this level the colour map is light, and what is drawn on it must be dark."""
 _TIME_AXIS_LEFT, _TIME_AXIS_RIGHT = 46, 14
 """The margins of every plot on the shared time axis, so that stacked plots line up."""
 _WHEEL_NOTCH = 120
@@ -263,6 +266,19 @@ class TimePlot(Plot):
 
     def seconds_in(self, pixels: float) -> float:
         return float(pixels * self.box.viewRect().width() / max(1, self.box.width()))
+
+
+@functools.cache
+def colour_gradient() -> QGradient:
+    """Return the colour map as a gradient across whatever it fills."""
+    gradient: QGradient = COLOUR_MAP.getGradient()
+    gradient.setCoordinateMode(QGradient.CoordinateMode.ObjectMode)
+    return gradient
+
+
+def ink_on(level: float) -> str:
+    """Return the colour of what is written on the colour map at this level, from 0 to 1."""
+    return "#000000" if level >= LIGHT_FROM else "#ffffff"
 
 
 def tick_text(value: float) -> str:

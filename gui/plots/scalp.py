@@ -1,10 +1,11 @@
 """Electrodes seen from above, and values interpolated between them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from dsp.arrays import Floats
+from dsp.labels import Site
 from monitor.session.channels import positions
 from monitor.source import Channel
 
@@ -31,11 +32,11 @@ class Scalp:
         self._near = (on_head & (squares <= _MAX_DISTANCE**2)).astype(np.float32)
 
     @classmethod
-    def of(cls, channels: Sequence[Channel]) -> "Scalp | None":
+    def of(cls, channels: Sequence[Channel], sites: Iterable[tuple[str, Site]]) -> "Scalp | None":
         """Return None unless most of the channels, and enough for a map, have a position of their own."""
         if len(channels) < MIN_ELECTRODES:
             return None
-        right, front, up = (positions(channels) - _HEAD_CENTRE_M).T
+        right, front, up = (positions(channels, dict(sites)) - _HEAD_CENTRE_M).T
         known = np.isfinite(right + front + up)
         if len(set(zip(right[known], front[known], strict=True))) < max(MIN_ELECTRODES, len(channels) / 2):
             return None

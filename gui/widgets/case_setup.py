@@ -41,6 +41,7 @@ class CaseSetup(BaseModel, frozen=True):
     """Where the case's own folder is made."""
     config: str = ""
     model: str = ""
+    grid: str = ""
     unit: Unit | Literal[""] = ""
     paralysed: bool = False
     lan: bool = False
@@ -53,8 +54,8 @@ class CaseSetup(BaseModel, frozen=True):
         return cls()
 
     def remember(self) -> None:
-        """Keep all but the subject: the next case is another patient's."""
-        _store().setValue(_KEY, self.model_dump_json(exclude={"subject"}))
+        """Keep all but the subject and the grids: the next case is another patient's."""
+        _store().setValue(_KEY, self.model_dump_json(exclude={"subject", "grid"}))
 
     @property
     def parent_folder(self) -> Path:
@@ -70,6 +71,7 @@ class CaseSetup(BaseModel, frozen=True):
         return make_settings(
             config=typed_path(self.config),
             channels=channels or None,
+            grid=re.sub(r"(?<=\d)[ ;]+(?=[^\W\dxX])", ",", self.grid).strip() or None,
             unit=self.unit or None,
             rate=rate_hz,
             no_emg=self.paralysed,
@@ -83,7 +85,8 @@ class CaseSetupForm(QWidget):
     def __init__(self, setup: CaseSetup) -> None:
         super().__init__()
         self.subject, self.folder, self.config = map(QLineEdit, (setup.subject, setup.folder, setup.config))
-        self.model = QLineEdit(setup.model)
+        self.model, self.grid = QLineEdit(setup.model), QLineEdit(setup.grid)
+        self.grid.setPlaceholderText("For ECoG, as G:8x8, ST:1x6")
         self.model.setPlaceholderText("None: the shipped one")
         self.subject.setMaxLength(_MAX_SUBJECT_CHARACTERS)
         self.subject.setPlaceholderText("The study's code, never a name")
@@ -102,6 +105,7 @@ class CaseSetupForm(QWidget):
         form.addRow("Save in", row_of(self.folder, push_button("Choose…", self._choose_folder)))
         form.addRow("Settings", row_of(self.config, push_button("Choose…", self._choose_config)))
         form.addRow("Model", row_of(self.model, push_button("Choose…", self._choose_model)))
+        form.addRow("&Grids", self.grid)
         form.addRow("Unit", row_of(self.unit, self.paralysed))
 
     def entered(self) -> CaseSetup:
@@ -110,6 +114,7 @@ class CaseSetupForm(QWidget):
             folder=self.folder.text(),
             config=self.config.text(),
             model=self.model.text(),
+            grid=self.grid.text(),
             unit=self.unit.currentData(),
             paralysed=self.paralysed.isChecked(),
             lan=self._lan,

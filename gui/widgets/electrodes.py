@@ -1,26 +1,26 @@
-"""The start dialog's channels: a tick and a verdict for each, over their live traces."""
+"""The start dialog's channels: which are taken and how each works, over their live traces."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-from PyQt6.QtCore import QSignalBlocker, Qt, pyqtSignal
-from PyQt6.QtGui import QColor
-from PyQt6.QtWidgets import QListWidget, QListWidgetItem, QVBoxLayout, QWidget
+from PyQt6.QtCore import pyqtSignal
+from PyQt6.QtWidgets import QVBoxLayout, QWidget
 
+from dsp.layout import Layout
 from gui.drawing.event_index import EventIndex
 from gui.drawing.snapshot import Snapshot, show_each
 from gui.drawing.text import plain_label
 from gui.drawing.theme import Theme
 from gui.plots.eeg import EegPlot
 from gui.widgets.commands import push_button, row_of
-from monitor.live.preview import ElectrodeCheck, Grade, Preview
+from gui.widgets.picker import ChannelPicker
+from monitor.live.preview import ElectrodeCheck, ElectrodeVerdict, Preview, verdicts_of
 from monitor.session.history import History
-from monitor.text import printable
 
-_LANES = 8
+_LANES, _MANY_ROWS = 8, 6
 
 
 class ElectrodePanel(QWidget):
-    """Lists a source's channels to tick. Of a live stream it also shows what each electrode picks up."""
+    """Shows a source's channels to choose from. Of a live stream it also shows what each electrode picks up."""
 
     ticks_changed = pyqtSignal(arguments=[])
 
@@ -30,49 +30,52 @@ class ElectrodePanel(QWidget):
         self.preview: Preview | None = None
         self.plot: EegPlot | None = None
         self._plotted: History | None = None
-        self.title, self.channels = plain_label("Channels"), QListWidget()
+        self._on: set[str] = set()
+        self._verdicts: dict[str, ElectrodeVerdict] = {}
+        self.title, self.channels = plain_label("Channels"), ChannelPicker()
         self.eeg_button = push_button("All &EEG", lambda: self.tick(self.preview.eeg if self.preview else ()))
         self.none_button = push_button("&None", lambda: self.tick(()))
-        self.channels.setWrapping(True)
-        self.channels.setTextElideMode(Qt.TextElideMode.ElideNone)
-        self.channels.setSpacing(theme.px(3))
-        self.channels.setResizeMode(QListWidget.ResizeMode.Adjust)
-        self.channels.itemChanged.connect(self._count)
+        self.channels.theme = theme
+        self.channels.switched.connect(
+            lambda labels, on: self._take(self._on | {*labels} if on else self._on - {*labels})
+        )
         self._column = QVBoxLayout(self)
         self._column.setContentsMargins(0, 0, 0, 0)
         self._column.addLayout(row_of(self.title, self.eeg_button, self.none_button))
-        self._column.addWidget(self.channels, 2)
+        self._column.addWidget(self.channels)
 
     @property
     def ticked(self) -> tuple[int, ...]:
-        return tuple(row for row, item in enumerate(self._items()) if item.checkState() == Qt.CheckState.Checked)
+        return tuple(row for row, label in enumerate(self._labels) if label in self._on)
 
     def show_channels(self, preview: Preview | None) -> None:
         self.preview = preview
-        self.channels.clear()
-        self.channels.addItems(map(printable, preview.labels) if preview else ())
+        self.show_layout(Layout())
         self.tick(preview.eeg if preview else ())
 
-    def tick(self, rows: Sequence[int]) -> None:
-        with QSignalBlocker(self.channels):
-            for row, item in enumerate(self._items()):
-                item.setCheckState(Qt.CheckState.Checked if row in rows else Qt.CheckState.Unchecked)
-        self._count()
+    def show_layout(self, layout: Layout) -> None:
+        self.channels.show_channels(self._labels, layout)
+        self.channels.show_state(self._on, self._verdicts)
+        self._column.setStretchFactor(self.channels, 5 if self.channels.rowCount() > _MANY_ROWS else 2)
+
+    def tick(self, rows: Iterable[int]) -> None:
+        self._take({self._labels[row] for row in rows})
 
     def show_check(self, check: ElectrodeCheck | None) -> None:
         """Show the latest verdicts and traces; with None, take them away."""
-        history, verdicts, theme = check.history if check else None, check.verdicts() if check else {}, self._theme
-        colours = {Grade.GOOD: theme.green, Grade.FAIR: theme.yellow, Grade.POOR: theme.red}
-        with QSignalBlocker(self.channels):
-            for label, item in zip(self.preview.labels if self.preview else (), self._items(), strict=True):
-                verdict = verdicts.get(label)
-                item.setText(printable(f"{label}: {verdict}" if verdict else label))
-                item.setForeground(QColor(colours[verdict.grade] if verdict else theme.text))
+        history = check.history if check else None
+        if (verdicts := verdicts_of(history) if history else {}) != self._verdicts:
+            self._verdicts = verdicts
+            self.channels.show_state(self._on, verdicts)
         if history is not self._plotted:
             self._replace_plot(history)
         if self.plot and history:
             show_each([self.plot], Snapshot.latest(history, EventIndex(), {}))
             self.plot.glide()
+
+    @property
+    def _labels(self) -> tuple[str, ...]:
+        return self.preview.labels if self.preview else ()
 
     def _replace_plot(self, history: History | None) -> None:
         if self.plot:
@@ -84,12 +87,10 @@ class ElectrodePanel(QWidget):
             self.plot.set_theme(self._theme)
             self._column.addWidget(self.plot, 3)
 
-    def _items(self) -> list[QListWidgetItem]:
-        return [item for row in range(self.channels.count()) if (item := self.channels.item(row)) is not None]
-
-    def _count(self) -> None:
-        listed = self.channels.count()
-        self.title.setText(f"Channels: {len(self.ticked)} of {listed}" if listed else "Channels")
+    def _take(self, labels: set[str]) -> None:
+        self._on, listed = labels, len(self._labels)
+        self.channels.show_state(labels, self._verdicts)
+        self.title.setText(f"Channels: {len(labels)} of {listed}. Click or drag." if listed else "Channels")
         for button in (self.eeg_button, self.none_button):
             button.setEnabled(listed > 0)
         self.ticks_changed.emit()

@@ -1,14 +1,15 @@
-"""The state in words, and beneath it the emergence score."""
+"""The bedside view's first card: the state in words, or on intracranial channels the frequency shift."""
 
 import math
 
 from PyQt6.QtCore import QRectF
 
-from dsp.columns import EMERGENCE_SCORE
+from dsp.columns import EMERGENCE_SCORE, FRIE_FREQUENCY, GOOD_CHANNELS
 from gui.drawing.painted import RIGHT, Canvas
 from gui.drawing.snapshot import PaintedDisplay, Snapshot
 from gui.drawing.text import DASHES, number, tooltip
 from gui.drawing.theme import translucent
+from gui.widgets.contact_map import begun_shifts
 from monitor.text import clock_time
 
 
@@ -33,6 +34,7 @@ class StateCard(PaintedDisplay):
         inner = box.adjusted(px(14), px(8), -px(14), -px(8))
         heading = QRectF(inner.left(), inner.top(), inner.width(), px(16))
         title = f"State, by {snapshot.history.model_name}" if snapshot.history.model_name else "State"
+        title += ", fitted on the scalp" * snapshot.history.state_is_untried
         canvas.text(heading.adjusted(0, 0, -px(80), 0), title, 13, theme.muted)
         words = state.capitalize() if state else DASHES
         canvas.text(inner, words, 64, theme.state_colour(state), bold=True, smallest=20)
@@ -60,6 +62,38 @@ class StateCard(PaintedDisplay):
         bar = QRectF(line.left(), line.center().y() - px(2), line.width() - px(50), px(4))
         bar.setLeft(label.right() + px(12))
         canvas.meter(bar, score, translucent(theme.text, 0.6))
+
+
+class ShiftCard(StateCard):
+    """Takes the state's place where no model knows the signal: the shift leads, and the state follows in small."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        about = "The state and the depth index were fitted on the scalp. `wakewatch fit` makes a model of your own."
+        self.setToolTip(tooltip("Frequency shift", "The rise of the FRIE frequency that comes with waking.", about))
+
+    def draw_snapshot(self, canvas: Canvas, box: QRectF, snapshot: Snapshot) -> None:
+        theme, px, history, state = self.theme, self.theme.px, snapshot.history, snapshot.state
+        canvas.fill(box, theme.panel, 6)
+        inner = box.adjusted(px(14), px(8), -px(14), -px(8))
+        heading = QRectF(inner.left(), inner.top(), inner.width(), px(16))
+        canvas.text(heading, "Frequency shift", 13, theme.muted)
+        if contacts := history.layout.contacts:
+            canvas.text(heading, f"on {len(begun_shifts(snapshot))} of {len(contacts)} contacts", 13, align=RIGHT)
+        begun = [each for each in history.shifts if each.start_s <= snapshot.now_s]
+        shift, colour = max(begun, key=lambda each: each.t0_s, default=None), theme.column_colour(FRIE_FREQUENCY)
+        if snapshot.stale or not snapshot.value(GOOD_CHANNELS) > 0:
+            words, colour = "Stimulation" if snapshot.frame and snapshot.frame.is_stimulated else DASHES, theme.muted
+        elif not shift:
+            words = "None so far"
+        else:
+            is_over = shift.complete and shift.end_s <= snapshot.now_s
+            words, colour = f"{shift.f1_hz:.1f} → {shift.f2_hz:.1f} Hz" if is_over else "Under way", theme.yellow
+        canvas.text(inner.adjusted(0, px(14), 0, -px(40)), words, 48, colour, bold=True, smallest=20)
+        line = QRectF(inner.left(), inner.bottom() - px(38), inner.width(), px(20))
+        canvas.text(line, state.capitalize() if state else DASHES, 17, theme.state_colour(state), bold=True)
+        note = history.why_unreliable(snapshot.now_s) or "The state and index were fitted on the scalp."
+        canvas.text(line.translated(0, px(19)), note, 13, theme.yellow, smallest=8)
 
 
 def _why_no_state(snapshot: Snapshot) -> str:

@@ -1,11 +1,10 @@
 """The numbers: a large one beside each trend, and three small ones on the signal."""
 
-import functools
 import math
 
 import numpy as np
 from PyQt6.QtCore import QPointF, QRectF
-from PyQt6.QtGui import QGradient, QMouseEvent, QTransform
+from PyQt6.QtGui import QMouseEvent, QTransform
 
 from dsp.columns import (
     ALPHA_FREQUENCY,
@@ -27,7 +26,7 @@ from gui.drawing.snapshot import PaintedDisplay, Snapshot
 from gui.drawing.text import DASHES, number, tooltip
 from gui.drawing.theme import translucent
 from gui.plots.mouse import MouseSignals
-from gui.plots.plot import COLOUR_MAP, tick_text
+from gui.plots.plot import colour_gradient, tick_text
 from gui.plots.spectral import RANGE_DB, SpectralTrend
 from gui.plots.trend import MIN_ALPHA_PEAK_DB
 
@@ -52,14 +51,6 @@ def direction(snapshot: Snapshot, name: str) -> int | None:
     now, (low, then, high) = np.sort(recent)[len(recent) // 2], np.sort(earlier)[np.arange(1, 4) * len(earlier) // 4]
     min_change = 0.1 * _UNITLESS_SCALES[name][1] if name in _UNITLESS_SCALES else _MIN_CHANGE * abs(then)
     return int(np.sign(now - then)) if abs(now - then) > max(_MIN_CHANGE_IQR * (high - low), min_change) else 0
-
-
-@functools.cache
-def _colour_gradient() -> QGradient:
-    """Return the colour map as a gradient across whatever it fills."""
-    gradient: QGradient = COLOUR_MAP.getGradient()
-    gradient.setCoordinateMode(QGradient.CoordinateMode.ObjectMode)
-    return gradient
 
 
 def column_tooltip(column: Column, *more: str) -> str:
@@ -156,7 +147,10 @@ class DepthTile(Tile):
     largest_digits, digits_width = 112.0, 160
 
     def notes(self, snapshot: Snapshot, no_rhythm: bool) -> list[str]:
-        return ["not BIS", *super().notes(snapshot, no_rhythm)]
+        return [
+            "fitted on the scalp" if snapshot.history.state_is_untried else "not BIS",
+            *super().notes(snapshot, no_rhythm),
+        ]
 
 
 class SignalTile(Tile):
@@ -181,7 +175,7 @@ class SpectralTile(Tile):
     def draw_beneath(self, canvas: Canvas, line: QRectF) -> None:
         theme, top_db = self.theme, self._trend.top_db
         bar = QRectF(line.left(), line.top() + theme.px(5), min(line.width(), theme.px(120)), theme.px(6))
-        canvas.painter.fillRect(bar, _colour_gradient())
+        canvas.painter.fillRect(bar, colour_gradient())
         key = f"{number(top_db - RANGE_DB, 0)} to {number(top_db, 0)} dB µV²/Hz"
         canvas.text(line.translated(0, theme.px(12)), key, 11, theme.muted, smallest=8)
 

@@ -29,6 +29,7 @@ from gui.drawing.event_index import EventIndex
 from gui.drawing.snapshot import Display, Snapshot, set_failed, show_each
 from gui.drawing.theme import DARK, DESIGN_HEIGHT, DESIGN_WIDTH, LIGHT, Theme, style_window
 from gui.pages.bedside import BedsidePage
+from gui.pages.contacts import ContactsPage
 from gui.pages.eeg import EegPage
 from gui.pages.events import EventsPage
 from gui.pages.measures import DevicesPage, MeasuresPage
@@ -48,6 +49,7 @@ from monitor.session.history import History
 from monitor.text import printable
 
 _TICK_MS = 50
+_CONTACTS = "Contacts"
 _MIN_REFRESH_S = 0.25
 """New data are shown no more often than this, however fast a replay runs."""
 
@@ -78,6 +80,7 @@ class MonitorWindow(QMainWindow):
             **{view.title: functools.partial(ResearchPage, view) for view in VIEWS},
             "Left and right": lambda: SidesPage(history, self.mouse),
             "Other devices": lambda: DevicesPage(self.mouse),
+            _CONTACTS: lambda: ContactsPage(history, self.mouse),
         }
         self._page_actions: dict[str, QAction] = {}
         self._span_actions: dict[float, QAction] = {}
@@ -115,9 +118,10 @@ class MonitorWindow(QMainWindow):
         for action in (*self._page_actions.values(), *self._span_actions.values()):
             action.setCheckable(True)
         pages = list(self._page_actions.values())
-        for action in pages[:4]:
+        on_buttons = [*pages[:4], *[self._page_actions[_CONTACTS]] * bool(self.history.layout.contacts)]
+        for action in on_buttons:
             bar.addWidget(button(action))
-        bar.addWidget(menu_button("Research", [*pages[4:]]))
+        bar.addWidget(menu_button("Research", [action for action in pages if action not in on_buttons]))
         bar.addWidget(self.footer.messages, 1)
         for group in (buttons, self._span_actions.values()):
             for action in group:

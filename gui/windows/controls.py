@@ -3,15 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import get_args
 
-from PyQt6.QtCore import QSignalBlocker, Qt
 from PyQt6.QtWidgets import (
     QComboBox,
     QDialog,
     QFormLayout,
     QGridLayout,
     QLineEdit,
-    QListWidget,
-    QListWidgetItem,
     QVBoxLayout,
     QWidget,
 )
@@ -19,8 +16,12 @@ from PyQt6.QtWidgets import (
 from dsp.columns import is_driver
 from dsp.errors import InputError
 from dsp.frames import Column
+from dsp.labels import listing
 from gui.drawing.text import plain_label
+from gui.drawing.theme import Theme
 from gui.widgets.commands import push_button, row_of
+from gui.widgets.picker import ChannelPicker
+from monitor.live.preview import verdicts_of
 from monitor.session.alarms import AlarmBoard, AlarmSettings
 from monitor.session.alarms.settings import Limit
 from monitor.session.history import History
@@ -36,35 +37,38 @@ _BUILT_IN = {
 
 
 class ChannelsDialog(QDialog):
-    """A tick for each analysed channel. A change holds at once."""
+    """The analysed channels in their places, each with its verdict. A change holds at once."""
 
     def __init__(self, window: QWidget, history: History, set_channel: Callable[[str, bool], None]) -> None:
         super().__init__(window)
         self.setWindowTitle("Channels")
-        self._labels, self._set_channel = [channel.label for channel in history.listed], set_channel
-        self._on = set(self._labels) - history.channels_off
-        self.list, self.message = QListWidget(), plain_label("A channel that is off is still recorded.")
-        self.list.setWrapping(True)
-        self.list.setSpacing(4)
-        for label in self._labels:
-            item = QListWidgetItem(printable(label), self.list)
-            item.setCheckState(Qt.CheckState.Checked if label in self._on else Qt.CheckState.Unchecked)
-        self.list.itemChanged.connect(self._switch)
+        self._history, self._set_channel, labels = history, set_channel, [channel.label for channel in history.listed]
+        self._on = set(labels) - history.channels_off
+        self.picker, self.message = (
+            ChannelPicker(),
+            plain_label("Click or drag. A channel that is off is still recorded."),
+        )
+        self.picker.show_channels(labels, history.layout)
+        self.picker.switched.connect(self._switch)
         column = QVBoxLayout(self)
-        column.addWidget(self.list)
+        column.addWidget(self.picker)
         column.addLayout(row_of(self.message, push_button("Close", self.close)))
-        self.resize(460, 320)
+        self.resize(min(1100, max(560, 80 * self.picker.columnCount())), min(640, 120 + 40 * self.picker.rowCount()))
 
-    def _switch(self, item: QListWidgetItem) -> None:
-        label, on = self._labels[self.list.row(item)], item.checkState() == Qt.CheckState.Checked
-        if not on and self._on == {label}:
+    def refresh(self, theme: Theme) -> None:
+        self.picker.theme = theme
+        self.picker.show_state(self._on, verdicts_of(self._history))
+
+    def _switch(self, labels: list[str], on: bool) -> None:
+        if not on and self._on <= {*labels}:
             self.message.setText("One channel must stay on.")
-            with QSignalBlocker(self.list):
-                item.setCheckState(Qt.CheckState.Checked)
             return
-        self._on ^= {label}
-        self._set_channel(label, on)
-        self.message.setText(printable(f"{label} is {'on' if on else 'off, and still recorded'}."))
+        changed = [label for label in labels if (label in self._on) != on]
+        self._on ^= {*changed}
+        for label in changed:
+            self._set_channel(label, on)
+        self.refresh(self.picker.theme)
+        self.message.setText(printable(f"{'On' if on else 'Off, and still recorded'}: {listing(labels, 4)}."))
 
 
 class _LimitRow:

@@ -138,6 +138,8 @@ class LiveWindow(MonitorWindow):
 
     def refresh(self) -> None:
         super().refresh()
+        if self.channels_dialog.isVisible():
+            self.channels_dialog.refresh(self.theme)
         alarms = self.live.alarms
         left_s = math.ceil(alarms.pause_left_s())
         self._acknowledge.setEnabled(any(not alarm.acknowledged for alarm in alarms.active()))

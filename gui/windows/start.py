@@ -20,6 +20,7 @@ from PyQt6.QtWidgets import (
 )
 
 from dsp.errors import InputError, RateNeededError
+from dsp.layout import Layout
 from gui.app import application, run_and_delete
 from gui.drawing.text import plain_label
 from gui.drawing.theme import DARK, Theme, style_window
@@ -255,12 +256,14 @@ class StartDialog(QDialog):
         stream, preview, setup = self._live_stream(), self.electrodes.preview, self.form.entered()
         rows = sorted({*preview.eeg, *self.electrodes.ticked}) if stream and preview else []
         case = self._case_to_resume()
-        if (checked := (stream, rows, setup.unit, setup.config, setup.model, setup.paralysed, case)) != self._checked:
+        entries = setup.model_copy(update={"subject": "", "folder": ""})
+        if (checked := (stream, rows, id(preview), entries, case)) != self._checked:
             self._checked, self._settings_error = checked, ""
             self._stop_check()
             try:
                 labels = [preview.labels[row] for row in rows] if preview and tuple(rows) != preview.eeg else []
                 settings = case.settings if case else setup.settings(labels)
+                self.electrodes.show_layout(preview.layout(settings.input) if preview else Layout())
                 self._check = ElectrodeCheck(stream, settings) if stream and rows else None
             except InputError as error:
                 self._settings_error = str(error)

@@ -13,6 +13,8 @@ NOTES = "notes.csv"
 SIGNALS = "signals.csv"
 DSA = "dsa.npy"
 DSA_SIDES = ("dsa_left.npy", "dsa_right.npy")
+CHANNEL_FRIE = "channel_frie.npy"
+CHANNEL_SHIFTS = "channel_shifts.csv"
 SUMMARY = "summary.json"
 NEW = ".new"
 """Ends the name of a file's whole new version, until that can take its place."""
@@ -21,10 +23,25 @@ LOG = "session.log"
 LOCK = "session.lock"
 REPORT = "report.html"
 PICTURES = "pictures"
-FILES = (SUMMARY, TRENDS, CHANNELS, EVENTS, CHANGE, NOTES, SIGNALS, DSA, *DSA_SIDES, LOG, REPORT)
+FILES = (
+    SUMMARY,
+    TRENDS,
+    CHANNELS,
+    EVENTS,
+    CHANGE,
+    NOTES,
+    SIGNALS,
+    CHANNEL_SHIFTS,
+    DSA,
+    *DSA_SIDES,
+    CHANNEL_FRIE,
+    LOG,
+    REPORT,
+)
 
 EVENT_HEADER = ("time_s", "duration_s", "kind", "text")
 SIGNAL_HEADER = ("time_s", "stream", "channel", "value")
+CHANNEL_SHIFT_HEADER = ("channel", "t0_s", "f1_hz", "f2_hz", "transition_s")
 _RAW_NAME = re.compile(r"raw(?:-([1-9][0-9]{0,5}))?\.xdf")
 
 

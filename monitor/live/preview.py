@@ -13,13 +13,14 @@ from dsp.arrays import RATE_HZ
 from dsp.emergence.interference import name_interference
 from dsp.errors import InputError
 from dsp.frames import Artefact, Event, EventKind, Frame
+from dsp.layout import Layout
 from dsp.quality.episodes import WORDS
 from monitor.files.readers import open_recording
 from monitor.live.recording.reconnector import LOST_S
 from monitor.lsl.discovery import FoundStream
 from monitor.lsl.inlet import Inlet
 from monitor.session.alarms import AlarmSettings
-from monitor.session.channels import choose_channels, unique_labels
+from monitor.session.channels import choose_channels, select_channels, unique_labels
 from monitor.session.history import History, Status
 from monitor.session.session import Session
 from monitor.session.settings import Settings
@@ -28,7 +29,7 @@ from monitor.source import InputSettings, SourceInfo
 _POLL_S = 0.05
 _JUDGED_S = 5
 """A verdict is what most of these last seconds held, so that one blink does not change it."""
-_OF_AN_AWAKE_PATIENT = (Artefact.MUSCLE, Artefact.MOVEMENT)
+_OF_AN_AWAKE_PATIENT = (Artefact.MUSCLE, Artefact.MOVEMENT, Artefact.STIMULATION)
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class Preview:
     eeg: tuple[int, ...]
     """The indices of the channels that are analysed unless others are named."""
     warnings: tuple[str, ...]
+    info: SourceInfo
+
+    def layout(self, settings: InputSettings) -> Layout:
+        """Return the places of all its channels. Refuse a grid that does not fit."""
+        every = settings.model_copy(update={"channels": self.labels, "exclude": ()})
+        return select_channels(self.info, every).layout
 
 
 def preview_stream(stream: FoundStream) -> Preview:
@@ -55,7 +62,7 @@ def _preview(info: SourceInfo) -> Preview:
         eeg, warnings = choose_channels(info, InputSettings())
     except InputError:
         eeg, warnings = [], ["No channel is described as EEG. If one of them is, tick it."]
-    return Preview(tuple(unique_labels(channel.label for channel in info.channels)), tuple(eeg), tuple(warnings))
+    return Preview(tuple(unique_labels(channel.label for channel in info.channels)), tuple(eeg), tuple(warnings), info)
 
 
 class Grade(StrEnum):
@@ -87,7 +94,8 @@ class ElectrodeCheck:
         self._model = settings.model_at(stream.rate_hz)
         self._closing = threading.Event()
         unreferenced = settings.pipeline.model_copy(update={"reference": "none"})
-        settings = replace(settings, measures=(), alarms=AlarmSettings(), pipeline=unreferenced)
+        every = settings.input.model_copy(update={"exclude": ()})
+        settings = replace(settings, input=every, measures=(), alarms=AlarmSettings(), pipeline=unreferenced)
         threading.Thread(target=self._run, args=(stream, settings), name="electrode check", daemon=True).start()
 
     @property
@@ -96,20 +104,6 @@ class ElectrodeCheck:
         warnings = self.history.events_of(EventKind.WARNING) if self.history else []
         return self._problem or " ".join(self._interference) or (warnings[-1].text if warnings else "")
 
-    def verdicts(self) -> dict[str, ElectrodeVerdict]:
-        """Return each channel's verdict by its label; none before the first second."""
-        history = self.history
-        if history and history.status == Status.LOST:
-            return {channel.label: ElectrodeVerdict(Grade.POOR, "no samples") for channel in history.channels}
-        if not (history and history.latest):
-            return {}
-        recent = history.trace().artefacts[:, -_JUDGED_S:].tolist()
-        verdicts = {channel.label: _verdict(flags) for channel, flags in zip(history.channels, recent, strict=True)}
-        verdicts |= {
-            label: ElectrodeVerdict(Grade.POOR, history.left_out[label]) for label in verdicts & history.left_out.keys()
-        }
-        return verdicts | {bad.label: ElectrodeVerdict(Grade.POOR, bad.fault) for bad in history.latest.bad_electrodes}
-
     def close(self) -> None:
         self._closing.set()
 
@@ -117,7 +111,8 @@ class ElectrodeCheck:
         if isinstance(result, Frame) and self.history:
             signal = self.history.trace().signal
             seconds = np.split(signal, signal.shape[1] // RATE_HZ, axis=1)
-            self._interference = name_interference(seconds, self._model.bands, self._model.max_noise_db)
+            max_noise_db = np.inf if self.history.layout.is_intracranial else self._model.max_noise_db
+            self._interference = name_interference(seconds, self._model.bands, max_noise_db)
 
     def _run(self, stream: FoundStream, settings: Settings) -> None:
         try:
@@ -134,6 +129,21 @@ class ElectrodeCheck:
         except Exception as error:  # the case itself may still work
             self.history = None
             self._problem = str(error) if isinstance(error, InputError) else f"The electrode check failed: {error!r}"
+
+
+def verdicts_of(history: History) -> dict[str, ElectrodeVerdict]:
+    """Return each channel's verdict by its label; none before the first second, or for a channel that is off."""
+    if history.status == Status.LOST:
+        return {channel.label: ElectrodeVerdict(Grade.POOR, "no samples") for channel in history.channels}
+    if not history.latest:
+        return {}
+    recent = history.trace().artefacts[:, -_JUDGED_S:].tolist()
+    verdicts = {channel.label: _verdict(flags) for channel, flags in zip(history.channels, recent, strict=True)}
+    verdicts |= {
+        label: ElectrodeVerdict(Grade.POOR, history.left_out[label]) for label in verdicts & history.left_out.keys()
+    }
+    verdicts |= {bad.label: ElectrodeVerdict(Grade.POOR, bad.fault) for bad in history.latest.bad_electrodes}
+    return {label: verdict for label, verdict in verdicts.items() if label not in history.channels_off}
 
 
 def _verdict(flags_by_second: list[int]) -> ElectrodeVerdict:

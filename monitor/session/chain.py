@@ -32,6 +32,7 @@ class Chain:
             settings.shift,
             selection.declared,
             math.floor(start_s),
+            selection.layout,
         )
         if start_s % 1:
             list(self.pipeline.skip(start_s % 1, bridge=False))

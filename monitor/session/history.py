@@ -16,10 +16,12 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from dsp.arrays import RATE_HZ, Floats, Ints
+from dsp.columns import EMERGENCE_SCORE, FRIE_FREQUENCY
 from dsp.frames import CAUSE_PREFIX, DSA_FREQUENCIES_HZ, Column, Event, EventKind, Frame, State, state_entered
 from dsp.labels import sides_of
+from dsp.layout import Layout
 from dsp.measure import Details
-from dsp.shift.sigmoid import Shift
+from dsp.shift.sigmoid import ContactShift, Shift
 from monitor.session.devices import Signal
 from monitor.session.marks import MARK_KINDS, Marks
 from monitor.source import Anchor, Bookmark, Channel
@@ -27,7 +29,8 @@ from monitor.source import Anchor, Bookmark, Channel
 TRACE_SECONDS = 12
 _NO_EEG = "No usable EEG. Check the electrodes, or wait out the cautery."
 _time = attrgetter("time_s")
-_BLANK_DSA = np.full(len(DSA_FREQUENCIES_HZ), np.nan)
+DSA, DSA_SIDES, CONTACT_HZ = "dsa", ("dsa_left", "dsa_right"), "channel_frie"
+"""The names of the arrays, which are also those of their files."""
 
 
 class Status(StrEnum):
@@ -87,7 +90,7 @@ class _Rows:
         self._store: NDArray[Any] = np.empty((1024, width), dtype)
         self.filled = self._store[:0]
 
-    def append(self, row: Sequence[float] | Floats) -> None:
+    def append(self, row: Sequence[float] | Floats | float) -> None:
         count = len(self.filled)
         self._make_room(count + 1)
         self._store[count] = row
@@ -108,11 +111,19 @@ class _Rows:
             self._store[: len(self.filled)] = self.filled
 
 
+def _array_rows(frame: Frame) -> dict[str, Floats | None]:
+    sides = {} if frame.dsa_sides_db is None else dict(zip(DSA_SIDES, frame.dsa_sides_db, strict=True))
+    return {DSA: frame.dsa_db, CONTACT_HZ: frame.channel_values.get(FRIE_FREQUENCY), **sides}
+
+
 class History:
     """The trends, events and latest signal of one session, live or read from its folder."""
 
-    def __init__(self, name: str, channels: tuple[Channel, ...], columns: tuple[Column, ...]) -> None:
+    def __init__(
+        self, name: str, channels: tuple[Channel, ...], columns: tuple[Column, ...], layout: Layout | None = None
+    ) -> None:
         self.name = name
+        self.layout = layout or Layout.of([channel.label for channel in channels])
         self.subject = ""
         """The study's code for the patient, where the user gave one."""
         self.channels = channels
@@ -144,6 +155,8 @@ class History:
         self.events: list[Event] = []
         """Only ever appended to, in the order raised."""
         self.shifts: tuple[Shift, ...] = ()
+        self.contact_shifts: Mapping[str, ContactShift] = {}
+        """By label. A change makes a new mapping."""
         self.baseline: Baseline | None = None
         self.latest: Frame | None = None
         self.wants_details = False
@@ -155,9 +168,11 @@ class History:
         self._signals: dict[tuple[str, str], _Rows] = {}
         self._names = [column.name for column in columns]
         self._values = _Rows(len(columns), np.float32)
-        self._dsa = _Rows(len(DSA_FREQUENCIES_HZ), np.float16)
-        self.sides = sides_of([channel.label for channel in channels])
-        self._dsa_sides = [_Rows(len(DSA_FREQUENCIES_HZ), np.float16) for _ in range(2 if self.sides else 0)]
+        self.sides = sides_of([channel.label for channel in channels], self.layout.sites)
+        widths = dict.fromkeys((DSA, *DSA_SIDES) if self.sides else (DSA,), len(DSA_FREQUENCIES_HZ))
+        if self.layout.contacts and FRIE_FREQUENCY in self._names:
+            widths[CONTACT_HZ] = len(self.layout.contacts)
+        self._arrays = {name: _Rows(width, np.float16) for name, width in widths.items()}
         self._recent: deque[Frame] = deque(maxlen=TRACE_SECONDS)
 
     @property
@@ -170,6 +185,11 @@ class History:
         return tuple(channel for channel in self.channels if channel.label not in self.left_out)
 
     @property
+    def state_is_untried(self) -> bool:
+        """Whether the state of intracranial channels is judged by the model that was fitted on the scalp."""
+        return self.layout.is_intracranial and not self.model_name and EMERGENCE_SCORE in self._names
+
+    @property
     def duration_s(self) -> int:
         return len(self._values.filled)
 
@@ -179,26 +199,25 @@ class History:
         return self.status in (Status.WAITING, Status.BEHIND, Status.LOST)
 
     def add_frame(self, frame: Frame) -> None:
-        values = [frame.values[name] for name in self._names]
-        for side, rows in enumerate(self._dsa_sides):
-            rows.append(_BLANK_DSA if frame.dsa_sides_db is None else frame.dsa_sides_db[side])
-        self._dsa.append(_BLANK_DSA if frame.dsa_db is None else frame.dsa_db)
+        values, rows = [frame.values[name] for name in self._names], _array_rows(frame)
+        for name, array in self._arrays.items():
+            array.append(np.nan if (row := rows.get(name)) is None else row)
         self._values.append(values)
         self._recent.append(frame)
         self.latest = frame
 
-    def add_rows(self, values: Floats, dsa_db: Floats, dsa_sides_db: Sequence[Floats] | Floats = ()) -> None:
-        """Append seconds × columns, and seconds × frequencies of all channels and of each side."""
-        for side, rows in enumerate(self._dsa_sides):
-            rows.extend(dsa_sides_db[side] if len(dsa_sides_db) else np.broadcast_to(_BLANK_DSA, dsa_db.shape))
-        self._dsa.extend(dsa_db)
+    def add_rows(self, values: Floats, arrays: Mapping[str, Floats]) -> None:
+        """Append seconds × columns, and as many rows of each of the `arrays`. One that is not given is blank."""
+        for name, array in self._arrays.items():
+            blank = np.broadcast_to(np.nan, (len(values), array.filled.shape[1]))
+            array.extend(given if (given := arrays.get(name, blank)).shape == blank.shape else blank)
         self._values.extend(values)
 
     def take_over(self, stored: "History") -> None:
         """Begin with all that a stored history of the same case holds."""
         trends, blank = stored.trends().values, np.full(stored.duration_s, np.nan)
-        values = np.column_stack([trends.get(name, blank) for name in self._names])
-        self.add_rows(values, stored.dsa_db(), stored.dsa_sides_db())
+        self.add_rows(np.column_stack([trends.get(name, blank) for name in self._names]), stored.arrays())
+        self.contact_shifts = stored.contact_shifts
         self.subject, self.started, self.silent_since = stored.subject, stored.started, stored.silent_since
         self.shifts, self.baseline, self.unanalysed = stored.shifts, stored.baseline, stored.unanalysed
         self.reached, self.bookmark = stored.reached, stored.bookmark
@@ -215,12 +234,9 @@ class History:
         """Put a frame in the place of its second's row."""
         row = frame.time_s - 1
         self._values.filled[row] = [frame.values[name] for name in self._names]
-        if frame.dsa_db is not None:
-            self._dsa.filled[row] = frame.dsa_db
-        for rows, side_db in zip(
-            self._dsa_sides, () if frame.dsa_sides_db is None else frame.dsa_sides_db, strict=False
-        ):
-            rows.filled[row] = side_db
+        for name, new in _array_rows(frame).items():
+            if new is not None and name in self._arrays:
+                self._arrays[name].filled[row] = new
         self.n_fills += 1
 
     def set_analysed(self, start_s: int, end_s: int, is_analysed: bool) -> None:
@@ -277,13 +293,21 @@ class History:
         values = {column.name: rows[:, index] for index, column in enumerate(self.columns)}
         return Trends(np.arange(1.0, len(rows) + 1), values)
 
+    def arrays(self) -> dict[str, Floats]:
+        """Return, by name, the arrays that have a row for each row of the trends."""
+        return {name: array.filled for name, array in self._arrays.items()}
+
     def dsa_db(self) -> Floats:
-        """Return the density spectral array: seconds × `DSA_FREQUENCIES_HZ`, in rows like those of the trends."""
-        return self._dsa.filled
+        """Return the density spectral array: seconds × `DSA_FREQUENCIES_HZ`."""
+        return self._arrays[DSA].filled
 
     def dsa_sides_db(self) -> list[Floats]:
         """Return that array for the left side and for the right, or nothing where the labels give no sides."""
-        return [rows.filled for rows in self._dsa_sides]
+        return [self._arrays[name].filled for name in DSA_SIDES if self.sides]
+
+    def contact_hz(self) -> Floats:
+        """Return the FRIE frequency as seconds × the layout's contacts; with no row where there is none."""
+        return self._arrays[CONTACT_HZ].filled if CONTACT_HZ in self._arrays else np.empty((0, 0))
 
     def trace(self) -> Trace:
         return Trace.of(self._recent.copy(), len(self.channels))

@@ -18,7 +18,6 @@ _SAME_PLACE_S, _SAME_READING_S = 1.0, 0.02
 """A run that begins in mid-case places things a little otherwise."""
 _SAME_FINDING_S = 30.0
 """It knows less of the patient's past, so it may come to the same finding some seconds sooner or later."""
-_SAME_SHIFT_S = 60.0
 _ANY_TEXT = (EventKind.EMERGENCE, EventKind.SHIFT, EventKind.GAP)
 
 
@@ -60,11 +59,7 @@ def merged_shifts(known: Iterable[Shift], found: Iterable[Shift]) -> tuple[Shift
     """Return the shifts of two runs. Of two that overlap, one with an alert stays, or else the better supported."""
     shifts = list(known)
     for new in found:
-        same = [
-            old
-            for old in shifts
-            if new.start_s - _SAME_SHIFT_S <= old.end_s and old.start_s <= new.end_s + _SAME_SHIFT_S
-        ]
+        same = [old for old in shifts if old.overlaps(new.start_s, new.end_s)]
         best = max([*same, new], key=lambda shift: (shift.alert_s is not None, shift.support))
         shifts = [*(old for old in shifts if not any(old is each for each in same)), best]
     return tuple(sorted(shifts, key=lambda shift: shift.raised_s))

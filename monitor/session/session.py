@@ -9,6 +9,7 @@ import numpy as np
 
 from dsp.columns import EMERGENCE_SCORE, GOOD_CHANNELS
 from dsp.frames import ASLEEP_STATES, Event, EventKind, Frame, State, state_entered
+from dsp.measures.frie import FrieSettings
 from dsp.pipeline import LONGEST_WINDOW_S, Pipeline
 from dsp.shift.sigmoid import Shift
 from dsp.signal.resample import carried_hz
@@ -18,6 +19,7 @@ from monitor.session.catalogue import catalogue
 from monitor.session.chain import CHANNEL_KINDS, Chain
 from monitor.session.channels import select_channels
 from monitor.session.clock import Placed, Timeline
+from monitor.session.contacts import ContactShifts
 from monitor.session.history import History
 from monitor.session.marks import MARK_KINDS
 from monitor.session.past import Past, merged_shifts
@@ -54,16 +56,17 @@ class Session:
         holds; `rewind` then says from where its recording is fed. `labels` are the channels of a stored session that
         is read again.
         """
-        self.info, self.settings, self.notes = info, settings, tuple(notes)
         self.selection = select_channels(info, settings.input, settings.pipeline.reference_channels, labels)
+        settings = settings.for_layout(self.selection.layout)
+        self.info, self.settings, self.notes = info, settings, tuple(notes)
         self._chain = Chain(info, settings, self.selection)
         self.alarms = AlarmBoard(settings.alarms, self.pipeline.columns)
-        self.history = History(info.name, self.selection.channels, self.pipeline.columns)
+        self.history = History(info.name, self.selection.channels, self.pipeline.columns, self.selection.layout)
         self.history.left_out = self.selection.left_out
         self._found_to_be_other = self.pipeline.left_out
         self.history.unavailable = self.pipeline.unavailable
-        self.history.notes = tuple(_notes(self.pipeline, info.rate_hz))
         self.history.model_name = model_name(settings.to_tables())
+        self.history.notes = tuple(_notes(self.pipeline, self.history, info.rate_hz))
         self.finished = False
         """Whether the source was analysed to its end."""
         self._baseline = BaselineTracker(settings.baseline, self.history)
@@ -75,6 +78,8 @@ class Session:
             self.alarms.restore(stored.events)
         for note in self.notes:
             self.history.add_event(note)
+        frie = next((each.settings for each in settings.measures if isinstance(each.settings, FrieSettings)), None)
+        self._contacts = ContactShifts(self.history, settings.shift, frie) if frie else None
         self._n_stored_events = len(self.history.events)
         self._past: Past | None = None
         self._last_s, self._unanalysed_until_s = 0, 0.0
@@ -147,6 +152,8 @@ class Session:
         if self._past:
             self._past.shifts = merged_shifts(self._past.shifts, shifts)
         self._baseline.refresh()
+        if self._contacts and frames:
+            self._contacts.go_back(frames[0].time_s)
         for listener in self.fill_listeners if frames else ():
             listener(frames)
 
@@ -186,6 +193,8 @@ class Session:
                 pass
         self._place_stream_back()
         self._repeat_actions(math.inf)
+        if self._contacts:
+            self._contacts.finish()
         if self._baseline.pending:
             text = "The signal ends before the baseline does, so none is set. Mark an earlier stretch."
             self.report(EventKind.WARNING, text)
@@ -233,6 +242,8 @@ class Session:
         history.details = pipeline.details() if history.wants_details else {}
         events += self.alarms.observe(frame)
         self._add_row(frame)
+        if self._contacts:
+            self._contacts.update()
         for event in events:
             self._add_event(event)
 
@@ -310,11 +321,16 @@ def _due_s(action: Event) -> float:
     return -math.inf if action.kind in MARK_KINDS else action.time_s
 
 
-def _notes(pipeline: Pipeline, rate_hz: float) -> Iterator[str]:
+def _notes(pipeline: Pipeline, history: History, rate_hz: float) -> Iterator[str]:
     """Say what this input keeps the measures from doing."""
     for name, reason in pipeline.unavailable.items():
         yield f"{name} cannot run: {reason}."
     for name in pipeline.band_limited:
         yield f"{name} is cut to {carried_hz(rate_hz):.3g} Hz, the most that a rate of {rate_hz:g} Hz carries."
+    if history.state_is_untried:
+        yield (
+            "The state, its alert and the depth index were fitted on the scalp, and are untried on intracranial "
+            "channels. Go by the frequency shift."
+        )
     if not any(column.name == EMERGENCE_SCORE for column in pipeline.columns):
         yield "There is no emergence alert, as emergence is not among the measures."

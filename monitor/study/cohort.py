@@ -12,10 +12,11 @@ import numpy as np
 
 from dsp.errors import InputError
 from dsp.frames import EventKind
+from dsp.layout import Layout
 from dsp.shift.sigmoid import main_shift
 from monitor.files import layout
 from monitor.files.folder.files import number_cells, text_cell
-from monitor.files.folder.reader import StoredSession, open_session, read_summary
+from monitor.files.folder.reader import StoredSession, open_session, read_summary, stored_layout
 from monitor.files.folder.summary import is_unchanged
 from monitor.files.readers.formats import header_of
 from monitor.files.replacing import replace_file
@@ -112,10 +113,11 @@ def _earlier_run_finished(case: Case) -> bool:
 
 def _has_settings(summary: Mapping[str, Any], settings: Settings) -> bool:
     """Return True if a session was made with these settings. Another version may have had other defaults for DSP."""
-    made = Settings.from_tables(summary["settings"])
+    made, places = Settings.from_tables(summary["settings"]), stored_layout(summary) or Layout()
+    settings, defaults = settings.for_layout(places), Settings().for_layout(places)
     if summary.get("version") == __version__:
         return made == settings
-    asked, kept, usual = settings.to_tables(), made.to_tables(), Settings().to_tables()
+    asked, kept, usual = settings.to_tables(), made.to_tables(), defaults.to_tables()
     return all(
         kept.get(name) == table for name, table in asked.items() if name in _OF_FLAGS or table != usual.get(name)
     )

@@ -145,7 +145,8 @@ def _judge_channels(
     units |= {channel.label: channel.unit for channel in selection.channels}
     taken = [label for label in selection.labels if label not in left_out]
     model, is_taken = settings.model_at(info.rate_hz), np.isin(selection.labels, taken)
-    warnings += name_interference((second[is_taken] for second in analysed_seconds), model.bands, model.max_noise_db)
+    max_noise_db = np.inf if selection.layout.is_intracranial else model.max_noise_db
+    warnings += name_interference((second[is_taken] for second in analysed_seconds), model.bands, max_noise_db)
     why_taken = "named in --channels" if settings.input.channels else "EEG, by its description and its numbers"
     channels = [
         ChannelFacts(
@@ -178,7 +179,7 @@ class _Screen:
             DeviceContact(declared.contacts, len(selection.rows)),
             Montage(declared.references),
         )
-        self._contrast = ContactContrast(len(selection.channels))
+        self._contrast = ContactContrast(len(selection.channels), selection.layout.is_intracranial)
         self._always_rated_off, self._always_quiet, self._always_flat = np.ones((3, len(selection.channels)), bool)
         self._n_seconds = 0
 

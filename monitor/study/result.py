@@ -4,7 +4,7 @@ import io
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -44,6 +44,7 @@ class Result:
         states: The state in words by `time_s`; missing until the first, and without the measure `emergence`.
         notes: The notes made in review, as corrected, with the columns of `events`.
         signals: Other devices' numbers: `time_s`, `stream`, `channel` and `value`.
+        channel_shifts: With a layout, each contact's own shift: `channel`, `t0_s`, `f1_hz`, `f2_hz`, `transition_s`.
 
     >>> import numpy as np, wakewatch
     >>> eeg = np.random.default_rng(0).normal(0, 10, (2, 10 * 250))
@@ -61,6 +62,7 @@ class Result:
     states: "pd.Series[Any]" = field(default_factory=lambda: _states([], 0))
     notes: pd.DataFrame = field(default_factory=lambda: _event_table([]))
     signals: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=layout.SIGNAL_HEADER))
+    channel_shifts: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=layout.CHANNEL_SHIFT_HEADER))
     _folder_name: str = field(default="", repr=False)
     _make_raw: Callable[[], Any] | None = field(default=None, repr=False)
 
@@ -94,7 +96,7 @@ def result_of(
     """Return a history as tables. `signal` opens its recording, if there is one; `name` is its folder's."""
     values = pd.DataFrame(dict(history.trends().values), dtype=float)
     values.index = pd.Index(np.arange(len(values)) + 1, name="time_s")
-    events = _as_corrected(history)
+    events, shifts = _as_corrected(history), history.contact_shifts
     return Result(
         trends=values.reset_index(),
         events=_event_table([event for event in events if event.kind != EventKind.NOTE]),
@@ -105,6 +107,10 @@ def result_of(
         states=_states(events, len(values)),
         notes=_event_table([event for event in events if event.kind == EventKind.NOTE]),
         signals=_signal_table(history),
+        channel_shifts=pd.DataFrame(
+            [{"channel": label, **asdict(shifts[label])} for label in history.layout.contacts if label in shifts],
+            columns=layout.CHANNEL_SHIFT_HEADER,
+        ),
         _folder_name=name,
         _make_raw=signal and partial(_raw_of, history, signal),
     )

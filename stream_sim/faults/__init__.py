@@ -9,9 +9,8 @@ from functools import partial
 import numpy as np
 
 from dsp.errors import InputError
-from dsp.labels import listing
+from dsp.labels import bare, listing
 from monitor.session.channels import Selection, select_channels
-from monitor.session.channels.labels import bare
 from monitor.source import InputSettings, Recording
 from stream_sim import scalp
 from stream_sim.faults.artefacts import ArtefactEffects, Effect

@@ -16,10 +16,11 @@ from stream_sim import scalp
 from stream_sim.noise import Filter, band, seeded
 from stream_sim.parts import Signal, TimedChunk, TimedItem, TimedMarker
 from stream_sim.scenarios import courses
+from stream_sim.scenarios.craniotomy import Craniotomy
 from stream_sim.scenarios.jansen_rit import ANAESTHETIC_DRIVE, MICROVOLTS_PER_MILLIVOLT, MODEL_RATE_HZ, Columns
 from stream_sim.scenarios.patient import PATIENT_RATE_HZ, SETTLING_S, patient_eeg, resampled
 
-_DEFAULT_RATE_HZ = 250.0
+CRANIOTOMY = "awake-craniotomy"
 _MAX_DURATION_S = 7 * 24 * 3600.0
 _PAPER_SLOPE_PER_S = 1.75
 """How fast the drive falls in the simulation of Boussen et al."""
@@ -33,7 +34,8 @@ class Scenario:
     duration_s: float
     n_channels: int
     plan: courses.Plan | None
-    """None for the bare model."""
+    """None for the bare model, and for the grid."""
+    rate_hz: float = 250.0
 
 
 SCENARIOS = {
@@ -46,6 +48,7 @@ SCENARIOS = {
     "induction": Scenario(420.0, 8, courses.induction),
     "burst-suppression": Scenario(300.0, 8, courses.burst_suppression),
     "surgery": Scenario(1800.0, 8, courses.surgery),
+    CRANIOTOMY: Scenario(600.0, 64, None, 1024.0),
     "jansen-rit": Scenario(240.0, 1, None),
 }
 
@@ -63,12 +66,21 @@ def make_scenario(
     if name not in SCENARIOS:
         raise InputError(f"There is no scenario '{name}'. Choose from {', '.join(SCENARIOS)}.")
     scenario = SCENARIOS[name]
-    sites = sites or scalp.standard_sites(scenario.n_channels if n_channels is None else n_channels)
-    rate = _DEFAULT_RATE_HZ if rate_hz is None else float(rate_hz)
+    count = len(sites) or (scenario.n_channels if n_channels is None else n_channels)
+    rate = scenario.rate_hz if rate_hz is None else float(rate_hz)
     length_s = scenario.duration_s if duration_s is None else duration_s
-    check_shape(f"The scenario {name}", len(sites), rate)
+    if not 1 <= count <= scalp.MAX_SITES:
+        raise InputError(f"A scenario cannot have {count} channels. Give --n-channels from 1 to {scalp.MAX_SITES}.")
+    check_shape(f"The scenario {name}", count, rate)
     if not 1 <= length_s <= _MAX_DURATION_S:
         raise InputError(f"A scenario cannot last {length_s:g} s. Give --duration from 1 to {_MAX_DURATION_S:.0f}.")
+    if name == CRANIOTOMY:
+        if sites:
+            raise InputError(f"{name} needs a grid, and this device is a headset. Give --device micromed, or none.")
+        case, n_samples = Craniotomy(count, length_s, seed), round(length_s * rate)
+        info = SourceInfo(f"wakewatch-{name}", rate, case.channels, "ECoG")
+        return Signal(info, n_samples / rate, lambda: _timed(case.markers(), case.segments(rate, n_samples), rate))
+    sites = sites or scalp.standard_sites(count)
     info = SourceInfo(f"wakewatch-{name}", rate, scalp.electrodes(sites))
     n_samples, planning = round(length_s * rate), seeded(seed, "course")
     course = scenario.plan(length_s, planning) if scenario.plan else None
@@ -77,18 +89,25 @@ def make_scenario(
 
     def items() -> Iterator[TimedItem]:
         if course is None:
-            yield from (TimedMarker(0.0, "anaesthetised"), TimedMarker(length_s / 2, "drive midpoint"))
-            segments = resampled(_bare_model(len(sites), length_s / 2, seed), MODEL_RATE_HZ, rate, n_samples)
-        else:
-            yield from sorted(course.markers, key=TimedMarker.timestamp)
-            patient = patient_eeg(course, scalp.directions(info.channels), seed)
-            segments = _with_electrode_noise(resampled(patient, PATIENT_RATE_HZ, rate, n_samples), rate, seed)
-        done = 0
-        for segment in segments:
-            yield TimedChunk(done / rate, rate, np.ascontiguousarray(segment.T, dtype=np.float32))
-            done += segment.shape[1]
+            markers = [TimedMarker(0.0, "anaesthetised"), TimedMarker(length_s / 2, "drive midpoint")]
+            bare = _bare_model(len(sites), length_s / 2, seed)
+            return _timed(markers, resampled(bare, MODEL_RATE_HZ, rate, n_samples), rate)
+        patient = resampled(
+            patient_eeg(course, scalp.directions(info.channels), seed), PATIENT_RATE_HZ, rate, n_samples
+        )
+        return _timed(
+            sorted(course.markers, key=TimedMarker.timestamp), _with_electrode_noise(patient, rate, seed), rate
+        )
 
     return Signal(info, n_samples / rate, items)
+
+
+def _timed(markers: Sequence[TimedMarker], segments: Iterator[Floats], rate_hz: float) -> Iterator[TimedItem]:
+    yield from markers
+    done = 0
+    for segment in segments:
+        yield TimedChunk(done / rate_hz, rate_hz, np.ascontiguousarray(segment.T, dtype=np.float32))
+        done += segment.shape[1]
 
 
 def _bare_model(n_channels: int, middle_s: float, seed: int) -> Iterator[Floats]:

@@ -26,24 +26,26 @@ _STEPS_PER_SAMPLE = 4
 
 
 class Columns:
-    """Independent cortical columns. All their states start at zero."""
+    """Cortical columns. All their states start at zero."""
 
     def __init__(self, count: int, random: np.random.Generator) -> None:
         self._states = np.zeros((count, 8))
         self._random = random
 
-    def run(self, drive: Floats, pace: Floats | None = None) -> Floats:
+    def run(self, drive: Floats, pace: Floats | None = None, lateral: Floats | None = None) -> Floats:
         """Return the pyramidal potential in mV, columns × milliseconds, for a drive given each millisecond.
 
-        `pace`, columns × milliseconds, divides the time constants, and so multiplies the frequency.
+        `pace`, columns × milliseconds, divides the time constants, and so multiplies the frequency. The drive too
+        may differ between columns. `lateral` is what each gets from other columns, in pulses a second.
         """
-        count = len(self._states)
+        count, length = len(self._states), drive.shape[-1]
         # Drawn in order of time, so that the result does not depend on how the drive is cut up.
-        inputs = self._random.normal(_INPUT_MEAN, _INPUT_SD, (len(drive), count))
-        steps = np.full((count, len(drive)), 1 / (MODEL_RATE_HZ * _STEPS_PER_SAMPLE * _EXCITATORY_TAU_S))
+        inputs = self._random.normal(_INPUT_MEAN, _INPUT_SD, (length, count)) + (0.0 if lateral is None else lateral.T)
+        steps = np.full((count, length), 1 / (MODEL_RATE_HZ * _STEPS_PER_SAMPLE * _EXCITATORY_TAU_S))
         if pace is not None:
             steps *= pace
-        return _integrate(self._states, np.ascontiguousarray(drive, dtype=np.float64), inputs, steps)
+        drives = np.array(np.broadcast_to(drive, steps.shape), np.float64, order="C")
+        return _integrate(self._states, drives, np.ascontiguousarray(inputs), steps)
 
 
 @kernel
@@ -72,17 +74,17 @@ def _slopes(state: Floats, drive: float, outside: float, slopes: Floats) -> None
 @kernel
 def _integrate(states: Floats, drive: Floats, inputs: Floats, steps: Floats) -> Floats:
     """Advance the states by Heun's method, and return each column's pyramidal potential."""
-    potential = np.empty((len(states), len(drive)))
+    potential = np.empty(drive.shape)
     first, second, guess = np.empty(8), np.empty(8), np.empty(8)
     for column in range(len(states)):
         state = states[column]
-        for sample in range(len(drive)):
+        for sample in range(drive.shape[1]):
             step = steps[column, sample]
             for _ in range(_STEPS_PER_SAMPLE):
-                _slopes(state, drive[sample], inputs[sample, column], first)
+                _slopes(state, drive[column, sample], inputs[sample, column], first)
                 for index in range(8):
                     guess[index] = state[index] + step * first[index]
-                _slopes(guess, drive[sample], inputs[sample, column], second)
+                _slopes(guess, drive[column, sample], inputs[sample, column], second)
                 for index in range(8):
                     state[index] += 0.5 * step * (first[index] + second[index])
             potential[column, sample] = state[_X31] + state[_X32]

@@ -3,7 +3,7 @@ import pytest
 
 import wakewatch
 from dsp.asymmetry import compare_sides
-from dsp.labels import sides_of
+from dsp.labels import sides_of, sites_of
 from monitor.files.folder.reader import open_session
 from tests.support.signals import power_law, sine
 
@@ -20,7 +20,7 @@ from tests.support.signals import power_law, sine
     ],
 )
 def test_labels_give_sides(labels, expected):
-    assert sides_of(labels) == expected
+    assert sides_of(labels, sites_of(labels)) == expected
 
 
 def test_twice_the_amplitude_on_the_left_is_60_percent_and_a_lost_channel_is_no_asymmetry(tmp_path):

@@ -67,7 +67,14 @@ class InputFlags:
     """How to read a source. The fields are keywords of `make_settings`."""
 
     channels: Annotated[
-        str | None, _analysis("--channels", "A,B", "The channels, or pairs such as Fp1-F7; by default all EEG.")
+        str | None,
+        _analysis(
+            "--channels", "A,B", "Channels, pairs (Fp1-F7), ranges (G1..G32) or patterns (G1*); by default all EEG."
+        ),
+    ] = None
+    exclude: Annotated[str | None, _analysis("--exclude", "A,B", "Channels, ranges or patterns to leave out.")] = None
+    grid: Annotated[
+        list[str] | None, _analysis("--grid", "G:8x8", "A grid or strip: G1, G2… in rows x columns; may be repeated.")
     ] = None
     unit: Annotated[str | None, _analysis("--unit", "uV|mV|V|nV", "The true unit of the source's numbers.")] = None
     scale: Annotated[float | None, _analysis("--scale", "FACTOR", "Multiply every sample by this.")] = None
@@ -93,7 +100,8 @@ class AnalysisFlags(InputFlags):
     """How to read a source, and what to compute from it."""
 
     reference: Annotated[
-        str | None, _analysis("--reference", "A,B", "Channels, or average, none, or auto: the average from 16.")
+        str | None,
+        _analysis("--reference", "A,B", "Channels, or average, bipolar, none, or auto: the average from 16."),
     ] = None
     measures: Annotated[
         str | None, _analysis("--measures", "A,B", "The measures to run; see `wakewatch measures`.")

@@ -112,19 +112,33 @@ def review(
 def export(
     source: Annotated[Path, Argument(metavar="DIR_OR_FILE", help="A session folder, or a recording.")],
     out: Annotated[
-        Path, Option("--out", metavar="FILE", help="Its suffix names the format: .edf, .bdf, .vhdr, .fif or .xdf.")
-    ],
+        Path | None,
+        Option("--out", metavar="FILE", help="Its suffix names the format: .edf, .bdf, .vhdr, .fif or .xdf."),
+    ] = None,
+    bids: Annotated[Path | None, Option(metavar="ROOT", help="Or add it to this BIDS data set.")] = None,
+    subject: Annotated[str | None, Option(metavar="CODE", help="Its label there; by default the case's code.")] = None,
     *,
-    reading: Annotated[InputFlags, Without({"channels"})],
+    reading: Annotated[InputFlags, Without({"channels", "exclude"})],
     overwrite: Overwrite = False,
 ) -> None:
     """Write the raw signal, with its events and gaps, for other programs."""
-    from monitor.files.export import export_source
+    if (out is None) == (bids is None) or (out and subject is not None):
+        raise InputError("Give either --out FILE, or --bids ROOT with an optional --subject.")
+    from monitor.files.export import export_bids, export_source
 
     given = reading.settings().input
-    flags = {"unit": reading.unit, "scale": reading.scale, "rate_hz": reading.rate, "stream": reading.stream}
+    flags = {
+        "unit": reading.unit,
+        "scale": reading.scale,
+        "rate_hz": reading.rate,
+        "stream": reading.stream,
+        "grid": reading.grid,
+    }
     changes = {name: getattr(given, name) for name, flag in flags.items() if flag is not None}
     with progress_bar(f"Exporting {source.name}", 1.0) as show:
-        notes = export_source(source, out, changes, overwrite=overwrite, progress=show)
+        if bids:
+            out, notes = export_bids(source, bids, changes, subject, overwrite=overwrite, progress=show)
+        elif out:
+            notes = export_source(source, out, changes, overwrite=overwrite, progress=show)
     warn(*notes)
     say(f"Wrote {out}")

@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from dsp.errors import InputError
 from monitor.text import clock_time
-from wakewatch.commands.flags import InputFlags, NetworkFlags, Overwrite, Speed
+from wakewatch.commands.flags import InputFlags, NetworkFlags, Overwrite, Speed, Without
 from wakewatch.terminal.console import progress_bar, say, warn
 
 if TYPE_CHECKING:
@@ -21,7 +21,8 @@ _SCENARIOS = (
     "emergence: the rhythm rises from 10 to 18.6 Hz. elderly: the same, with a small EEG and weak alpha. "
     "abrupt-emergence: waking with no such shift. "
     "second-waking: wakes, goes under for a minute, and wakes again. blinking: awake and blinking, then induced. "
-    "awake, induction, burst-suppression. surgery: the whole course. jansen-rit: the bare model."
+    "awake, induction, burst-suppression. surgery: the whole course. "
+    "awake-craniotomy: an ECoG grid, over which waking spreads, and then stimulation. jansen-rit: the bare model."
 )
 _FAULTS = (
     "KIND@START+LENGTH,option=value; all but KIND may be left out, and the flag may be repeated.\n\n"
@@ -33,7 +34,7 @@ _FAULTS = (
     "steady interference, burst, bunch, jitter and drift last throughout.\n\n"
     "Examples: gap@30+3   cautery@2min+10,every=60   loose,on=F7   tone,hz=41   clock-step@45,size=-20"
 )
-_DEVICES = "Imitate an amplifier's stream: openbci, muse, biosemi, liveamp, unicorn, emotiv, eego or egi."
+_DEVICES = "Imitate an amplifier's stream: openbci, muse, biosemi, liveamp, unicorn, emotiv, eego, egi or micromed."
 _PANEL = "Faults and devices"
 
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same samples.")]
@@ -63,7 +64,9 @@ class SendingFlags:
 def simulate(
     scenario: Annotated[str, Argument(help=_SCENARIOS)] = "emergence",
     n_channels: Annotated[int | None, Option(metavar="N", help="From 1 to 256, at standard sites.")] = None,
-    rate: Annotated[float | None, Option(metavar="HZ", help="The sampling rate; 250, or the device's.")] = None,
+    rate: Annotated[
+        float | None, Option(metavar="HZ", help="The sampling rate; the scenario's or the device's.")
+    ] = None,
     duration: Annotated[float | None, Option(metavar="S", help="The scenario is fitted into this time.")] = None,
     seed: Seed = 0,
     save: Annotated[Path | None, Option(metavar="FILE.edf", help="Write this file instead of sending.")] = None,
@@ -92,7 +95,7 @@ def simulate(
 def replay(
     file: Annotated[Path, Argument(help="A recording in any format that `analyze` reads.")],
     *,
-    reading: InputFlags,
+    reading: Annotated[InputFlags, Without({"grid"})],
     sending: SendingFlags,
     seed: Seed = 0,
     network: NetworkFlags,
@@ -105,7 +108,7 @@ def replay(
         network.apply()
         device, settings = sending.find_device(), reading.settings().input
         signal = as_signal(open_recording(file, settings))
-        if (reading.channels, reading.unit, reading.scale) != (None, None, None):
+        if {reading.channels, reading.exclude, reading.unit, reading.scale} != {None}:
             signal = eeg_in_microvolts(signal, settings)
         _send(signal, sending, device, seed)
 

@@ -4,7 +4,7 @@ import os
 from contextlib import ExitStack, closing
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from gui.app import gc_paused
 from monitor.live.interrupts import interruptible
@@ -48,12 +48,14 @@ def watch(
 
 
 def demo(
+    scenario: Annotated[str, Argument(help="Such as awake-craniotomy; `simulate --help` lists them.")] = "emergence",
     speed: Speed = DEMO_SPEED,
     *,
     live: Annotated[LiveFlags, Without({"resume", "subject"})],
     network: NetworkFlags,
     analysis: Annotated[
-        AnalysisFlags, Without({"channels", "unit", "scale", "rate", "stream", "reference", "no_reject"})
+        AnalysisFlags,
+        Without({"channels", "exclude", "grid", "unit", "scale", "rate", "stream", "reference", "no_reject"}),
     ],
 ) -> None:
     """Watch a simulated patient wake, over real LSL."""
@@ -67,13 +69,12 @@ def demo(
         from stream_sim.sender import MAX_SPEED
         from wakewatch.commands.live_run import prepare, run_session
 
-        settings, live, scenario = analysis.settings(), prepare(live), make_scenario("emergence")
-        name, loop = f"demo-{os.getpid()}", (live.duration or 0) > scenario.duration_s
-        amplifier = SimulatedAmplifier(scenario, name=name, speed=speed, wait=True, loop=loop)
+        settings, live, signal = analysis.settings(), prepare(live), make_scenario(scenario)
+        name, loop = f"demo-{os.getpid()}", (live.duration or 0) > signal.duration_s
+        amplifier = SimulatedAmplifier(signal, name=name, speed=speed, wait=True, loop=loop)
         pace = f"{min(speed, MAX_SPEED):g}x speed"
-        say(f"A simulated patient wakes about 5 minutes into the case, which runs at {pace}.")
+        course = "wakes about 5 minutes into the case" if scenario == "emergence" else f"goes through {scenario}"
+        say(f"A simulated patient {course}, which runs at {pace}.")
         with amplifier, closing(StreamFinder()) as finder:
             found = choose_stream(finder, name)
-            run_session(
-                finder, found, settings, live, launcher, note=f"simulated, {pace}", ends_at_s=scenario.duration_s
-            )
+            run_session(finder, found, settings, live, launcher, note=f"simulated, {pace}", ends_at_s=signal.duration_s)

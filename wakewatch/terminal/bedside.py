@@ -165,7 +165,10 @@ class BedsideView:
 
     def _state_lines(self, index: Column | None) -> list[Text]:
         state = self._state()
-        lines = [one_line(f"State: {state.upper() if state else DASHES}", STATE_STYLES.get(state, "") if state else "")]
+        title = "State, fitted on the scalp" if self._history.state_is_untried else "State"
+        lines = [
+            one_line(f"{title}: {state.upper() if state else DASHES}", STATE_STYLES.get(state, "") if state else "")
+        ]
         return lines + ([one_line(f"Depth index: {number(self._value(index), 0)}", "bold")] if index else [])
 
     def _state_with_large_index(self, index: Column, width: int) -> Table:

@@ -1,4 +1,4 @@
-"""Each channel's values: on the scalp where positions are known, else as a ranked list or a grid."""
+"""Each channel's values: on the scalp where positions are known, else in their grids, or ranked."""
 
 import math
 from functools import lru_cache
@@ -11,13 +11,14 @@ from PyQt6.QtGui import QPainter
 from dsp.arrays import Floats
 from dsp.columns import ACW0, ALPHA_FREQUENCY, ALPHA_POWER, EMG, GOOD_CHANNELS, LZ, PATTERN_FAST_ALPHA, PLE, SEF95
 from dsp.frames import Column
+from dsp.layout import Layout
 from gui.drawing.painted import CENTRE, Canvas
 from gui.drawing.snapshot import Snapshot
 from gui.drawing.text import number, with_unit
 from gui.drawing.theme import Theme
 from gui.pages.research.view import WAITING, ResearchView
 from gui.plots.chart import Chart, ColourBar
-from gui.plots.plot import COLOUR_MAP, Axis
+from gui.plots.plot import COLOUR_MAP, LIGHT_FROM, Axis, ink_on
 from gui.plots.scalp import Scalp
 
 _FIRST = (ACW0, ALPHA_FREQUENCY, LZ, PLE, SEF95, ALPHA_POWER, EMG, PATTERN_FAST_ALPHA)
@@ -25,8 +26,6 @@ _COLUMNS, _ROWS = 4, 2
 _MAX_LISTED = 16
 _MAX_DOTS = 128
 """More electrodes than this would hide the map under their dots."""
-_LIGHT_FROM = 0.55
-"""From this level the colour map is light, and what is drawn on it must be dark."""
 _RIM = np.exp(2j * np.pi * np.linspace(0, 1, 73))
 _scalp_of = lru_cache(maxsize=1)(Scalp.of)
 
@@ -62,7 +61,9 @@ class ChannelMap(Chart):
         super().reset()
         self.places, self._cell_labels = {}, []
 
-    def show_column(self, column: Column, values: Floats, labels: list[str], scalp: Scalp | None) -> None:
+    def show_column(
+        self, column: Column, values: Floats, labels: list[str], scalp: Scalp | None, layout: Layout
+    ) -> None:
         self.titles = ((column.label or column.name) + (f" ({column.unit})" if column.unit else ""),)
         if not np.isfinite(values).any():
             self.show_message("No channel has a value at this time.")
@@ -73,10 +74,10 @@ class ChannelMap(Chart):
         self.readings = [f"{with_unit(value, column)} at {label}" for value, label in zip(values, labels, strict=True)]
         if scalp:
             x, y = self._plot_scalp(levels, scalp)
-        elif len(values) <= _MAX_LISTED:
+        elif len(values) <= _MAX_LISTED and not layout.grids:
             x, y = self._plot_list(levels, labels, [number(value, column.decimals) for value in values])
         else:
-            x, y = self._plot_grid(levels, labels)
+            x, y = self._plot_grid(levels, labels, layout)
         placed = np.flatnonzero(np.isfinite(x)).tolist()
         self.places = {channel: self.box.to_pixel(x[channel], y[channel]) for channel in placed}
 
@@ -94,7 +95,7 @@ class ChannelMap(Chart):
         placed = np.isfinite(x)
         marks = [(np.isnan(levels), theme.red, 9, "x")]
         if placed.sum() <= _MAX_DOTS:
-            marks += [(levels >= _LIGHT_FROM, "#202020", 3, "o"), (levels < _LIGHT_FROM, "#e0e0e0", 3, "o")]
+            marks += [(levels >= LIGHT_FROM, "#202020", 3, "o"), (levels < LIGHT_FROM, "#e0e0e0", 3, "o")]
         for chosen, colour, size, symbol in marks:
             self.add_points(x[chosen & placed], y[chosen & placed], colour, size, symbol)
         return x, y
@@ -115,17 +116,19 @@ class ChannelMap(Chart):
         self._add_cells(np.full(len(ranks), 0.5), ranks, 0.7, levels)
         return np.full(len(ranks), 0.5), ranks
 
-    def _plot_grid(self, levels: Floats, labels: list[str]) -> tuple[Floats, Floats]:
-        theme, n_columns = self.theme, 2 ** math.ceil(math.log2(len(levels)) / 2)  # as electrode grids are numbered
-        y, x = np.add(np.divmod(np.arange(len(levels)), n_columns), 0.5)
+    def _plot_grid(self, levels: Floats, labels: list[str], layout: Layout) -> tuple[Floats, Floats]:
         self.layout.activate()
-        self.box.show_range((0, n_columns), (0, y[-1] + 0.5))
+        square = 2 ** round(math.log2(len(levels)) / 2)  # as electrode grids are numbered
+        theme, rows = self.theme, layout.arrange(labels, self.box.width() / max(1, self.box.height()), square)
+        places = {label: (across, down) for down, row in enumerate(rows) for across, label in enumerate(row)}
+        x, y = np.array([places[label] for label in labels]).T + 0.5
+        self.box.show_range((0, len(rows[0])), (0, len(rows)))
         self._add_cells(x, y, 1, levels)
         cell = QRectF(self.box.to_pixel(0, 0), self.box.to_pixel(1, 1))
         if cell.height() >= theme.px(12) and all(theme.text_width(label, 9) < cell.width() for label in labels):
             for across, down, label, level in zip(x, y, labels, levels, strict=True):
                 cell.moveCenter(self.box.to_pixel(across, down))
-                colour = theme.faint if math.isnan(level) else "#000000" if level >= _LIGHT_FROM else "#ffffff"
+                colour = theme.faint if math.isnan(level) else ink_on(level)
                 self._cell_labels.append((QRectF(cell), label, colour))
         return x, y
 
@@ -171,12 +174,13 @@ class MapsView(ResearchView):
         columns = [column for column in snapshot.history.columns if column.name in values]
         columns.sort(key=lambda column: _FIRST.index(column.name) if column.name in _FIRST else len(_FIRST))
         n_pages = math.ceil(len(columns) / len(self.charts))
-        page, scalp = self._page % n_pages, _scalp_of(snapshot.history.channels)
+        page, layout = self._page % n_pages, snapshot.history.layout
+        scalp = None if layout.is_intracranial else _scalp_of(snapshot.history.channels, (*layout.sites.items(),))
         turning = f" Page {page + 1} of {n_pages}: click for the next." if n_pages > 1 else ""
-        self.caption = _caption(scalp, len(labels)) + turning
+        self.caption = _caption(scalp, layout, len(labels)) + turning
         for chart, column in zip(self.charts, columns[page * len(self.charts) :], strict=False):
             self.maps[column.name] = chart
-            chart.show_column(column, values[column.name], labels, scalp)
+            chart.show_column(column, values[column.name], labels, scalp, layout)
         for chart in self.charts[len(self.maps) :]:
             chart.show_message("")
 
@@ -200,10 +204,12 @@ def _why_empty(snapshot: Snapshot) -> str:
     return "No channel has a value at this time. It needs a few seconds of clean signal."
 
 
-def _caption(scalp: Scalp | None, n_channels: int) -> str:
+def _caption(scalp: Scalp | None, layout: Layout, n_channels: int) -> str:
     if scalp:
         unplaced = int(np.isnan(scalp.places[:, 0]).sum())
         left_out = f" Left out, with no known position: {unplaced} of {n_channels}." if unplaced else ""
         return f"From above, nose up. A cross is a channel with no value. Point at one to read it.{left_out}"
-    layout = "ranked" if n_channels <= _MAX_LISTED else "in recording order; point at one to read it"
-    return f"Too few positions are known for a scalp map, so the channels are {layout}."
+    if layout.grids:
+        return "The contacts as they lie. Point at one to read it."
+    order = "ranked" if n_channels <= _MAX_LISTED else "in recording order; point at one to read it"
+    return f"Too few positions are known for a scalp map, so the channels are {order}."

@@ -6,8 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from dsp.errors import InputError
-from dsp.frames import Event
+from dsp.frames import Event, EventKind
 from monitor.files import layout
+from monitor.files.export.bids import check_bids_target, write_bids
 from monitor.files.export.brainvision import COMPANIONS, write_brainvision
 from monitor.files.export.edf import write_edf
 from monitor.files.export.fif import write_fif
@@ -22,7 +23,10 @@ from monitor.files.readers.xdf import XDF_SUFFIXES, open_raw_files
 from monitor.files.replacing import exchange, scratch_folder
 from monitor.files.xdf import XdfWriter, difference
 from monitor.files.xdf.reader import Offset, Stream, XdfFile
+from monitor.session.channels import select_channels
+from monitor.session.channels.choosing import EXCLUDED
 from monitor.session.clock import ClockSettings
+from monitor.session.marks import MARK_KINDS
 from monitor.session.settings import Settings
 from monitor.source import InputSettings, Recording
 
@@ -33,6 +37,8 @@ WRITERS: dict[str, Callable[[ExportSignal, Path], list[str]]] = {
     ".fif": write_fif,
 }
 _MAX_CLOCK_WARNINGS = 5
+_ANONYMOUS_KINDS = (*MARK_KINDS, EventKind.STATE, EventKind.EMERGENCE, EventKind.SHIFT, EventKind.SUPPRESSION)
+"""The text of other events may hold a date, or the name of a file or a computer."""
 
 
 def _no_progress(share: float) -> None:
@@ -50,13 +56,7 @@ def export_source(
     _check_target(path, overwrite, source)
     if path.suffix.lower() == ".xdf":
         return _repair_xdf(source, path, overwrite, progress)
-    settings = replace(settings, input=settings.input.model_copy(update=changes))
-    is_as_stored = stored is not None and changes.keys().isdisjoint(("rate_hz", "stream"))
-    if stored and is_as_stored:
-        recording = reopen_recording(stored, source, settings)
-    else:
-        recording = open_recording(source, settings.input)
-    recording.warnings += stored.history.cautions if stored else ()
+    recording, settings = _opened(source, stored, settings, changes)
     return export_recording(
         recording,
         path,
@@ -67,6 +67,35 @@ def export_source(
         overwrite=overwrite,
         progress=progress,
     )
+
+
+def export_bids(
+    source: Path,
+    root: Path,
+    changes: dict[str, object],
+    subject: str | None = None,
+    *,
+    overwrite: bool = False,
+    progress: Progress = _no_progress,
+) -> tuple[Path, list[str]]:
+    """Add a session folder or a recording's file to a BIDS data set. Return the subject's folder, and notes."""
+    stored, settings = _read_session(source) if layout.is_session(source) else (None, Settings())
+    subject = check_bids_target(root, subject, stored.history.subject if stored else "", overwrite)
+    recording, settings = _opened(find_unchanged(stored) if stored else source, stored, settings, changes)
+    if recording.info.path and recording.info.path.resolve().is_relative_to((root / f"sub-{subject}").resolve()):
+        raise InputError(f"sub-{subject} of {root} holds the recording itself. Give another --subject.")
+    reasons = select_channels(recording.info, settings.input).left_out
+    left_out, mains_hz = {label for label, reason in reasons.items() if reason == EXCLUDED}, None
+    signal = ExportSignal(recording, settings.input, settings.clock, progress)
+    if stored:
+        events = (event for event in stored.history.events if event.kind in _ANONYMOUS_KINDS)
+        signal.add_events(events, true_spans(stored.history, recording, settings))
+        left_out, mains_hz = left_out | stored.history.channels_off, stored.summary.get("mains_hz")
+    else:
+        signal.add_events(())
+    with _writing(root):
+        losses = write_bids(signal, root, subject, left_out, mains_hz)
+    return root / f"sub-{subject}", [*recording.warnings, *signal.notes, *losses]
 
 
 def export_recording(
@@ -96,6 +125,18 @@ def export_recording(
         *(warning.text for warning in signal.warnings[:_MAX_CLOCK_WARNINGS]),
         *losses,
     ]
+
+
+def _opened(
+    source: Path, stored: StoredSession | None, settings: Settings, changes: dict[str, object]
+) -> tuple[Recording, Settings]:
+    settings = replace(settings, input=settings.input.model_copy(update=changes))
+    if stored and changes.keys().isdisjoint(("rate_hz", "stream")):
+        recording = reopen_recording(stored, source, settings)
+    else:
+        recording = open_recording(source, settings.input)
+    recording.warnings += stored.history.cautions if stored else ()
+    return recording, settings
 
 
 def _read_session(folder: Path) -> tuple[StoredSession | None, Settings]:
@@ -168,7 +209,7 @@ def _check_free(target: Path, overwrite: bool) -> None:
 @contextmanager
 def _staged(path: Path, overwrite: bool) -> Iterator[Path]:
     """Yield a path to write to, beside `path`. What is written there moves into place, unless writing fails."""
-    try:
+    with _writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         with scratch_folder(path.parent) as folder:
             yield folder / path.name
@@ -177,6 +218,12 @@ def _staged(path: Path, overwrite: bool) -> Iterator[Path]:
             for target in targets:
                 _check_free(target, overwrite)
             exchange(path.parent, targets, written)
+
+
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    try:
+        yield
     except OSError as error:
         raise InputError(
             f"{path} cannot be written: {error.strerror or error}. Free some space, or choose another place."

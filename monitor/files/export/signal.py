@@ -11,8 +11,10 @@ from dsp.arrays import Floats, Mask
 from dsp.errors import InputError
 from dsp.frames import Event, EventKind
 from dsp.labels import listing
+from dsp.layout import Layout
 from monitor.files.readers.common.recording import CHUNK_VALUES, GAP, MISSING, WRONG_RATE
 from monitor.session.channels import select_channels, unique_labels
+from monitor.session.channels.kinds import MARKED_BAD
 from monitor.session.channels.triggers import TriggerMarks
 from monitor.session.channels.units import is_other_quantity, microvolts_per
 from monitor.session.clock import Blank, ClockSettings, Placed, Timeline
@@ -32,6 +34,8 @@ class Annotation(Marker):
     """A marker in an export. With no `channels` it holds for all."""
 
     channels: tuple[str, ...] = ()
+    is_rejected: bool = False
+    """Whether it marks signal that was kept out of the measures."""
 
 
 class ExportSignal:
@@ -39,10 +43,13 @@ class ExportSignal:
 
     def __init__(self, recording: Recording, settings: InputSettings, clock: ClockSettings, progress: Progress) -> None:
         self.rate_hz = recording.info.rate_hz
-        eeg_factors, self.notes = _eeg_factors(recording.info, settings)
+        eeg_factors, self.layout, self.notes = _all_eeg(recording.info, settings)
         self.channels, self._factors = _in_microvolts(recording.info.channels, eeg_factors)
         self.labels = [channel.label for channel in self.channels]
-        self.is_eeg = [index in eeg_factors for index in range(len(self.channels))]
+        self.is_eeg = [
+            index in eeg_factors or (each.kind, each.unit) == (MARKED_BAD, MICROVOLTS)
+            for index, each in enumerate(self.channels)
+        ]
         self.n_samples = 0
         self.annotations: list[Annotation] = []
         self.warnings: list[Event] = []
@@ -154,7 +161,8 @@ class ExportSignal:
         end_s = min(given.time + given.duration_s, self.n_samples / self.rate_hz)
         duration_s = max(0.0, end_s - time_s) if given.duration_s > 0 else 0.0
         channels = tuple(label for label in given.channels if label in self.labels)
-        self.annotations.append(Annotation(time_s, _sanitise(given.text) or "marker", duration_s, channels))
+        text = _sanitise(given.text) or "marker"
+        self.annotations.append(Annotation(time_s, text, duration_s, channels, given.is_rejected))
 
 
 def _sanitise(text: str) -> str:
@@ -162,15 +170,18 @@ def _sanitise(text: str) -> str:
     return printable(text).strip().replace("{COLON}", "(COLON)").replace("[Comment]", "(Comment)")
 
 
-def _eeg_factors(info: SourceInfo, settings: InputSettings) -> tuple[dict[int, float], list[str]]:
-    """Return each EEG channel's factor to µV by its index, and warnings."""
-    selection = select_channels(info, settings)
-    factors = selection.factors_by_index()
-    if settings.channels:  # a session may have analysed a few channels only, and its unit holds for the other EEG too
+def _all_eeg(info: SourceInfo, settings: InputSettings) -> tuple[dict[int, float], Layout, list[str]]:
+    """Return each EEG channel's factor to µV by its index, their layout, and warnings.
+
+    A session may have analysed a few channels only, and its unit holds for the other EEG too.
+    """
+    selection = select_channels(info, settings.model_copy(update={"exclude": ()}))
+    factors, layout = selection.factors_by_index(), selection.layout
+    if settings.channels:
         with suppress(InputError):
-            rest = select_channels(info, settings.model_copy(update={"channels": ()}))
-            factors |= rest.factors_by_index()
-    return factors, list(selection.warnings)
+            rest = select_channels(info, settings.model_copy(update={"channels": (), "exclude": ()}))
+            factors, layout = factors | rest.factors_by_index(), rest.layout
+    return factors, layout, list(selection.warnings)
 
 
 def _in_microvolts(channels: Sequence[Channel], eeg_factors: dict[int, float]) -> tuple[list[Channel], Floats]:

@@ -62,7 +62,7 @@ def _artefact_spans(seconds: Iterable[set[_Flagged]]) -> Iterator[Annotation]:
                 yield Annotation(first_s, f"BAD_{str(kind.name).lower()}", start_s - first_s)
             elif start_s - first_s >= MIN_S.get(kind, 1):
                 text = f"artefact: {WORDS[kind]} on {listing(labels, _MAX_NAMED)}"
-                yield Annotation(first_s, text, start_s - first_s, tuple(labels))
+                yield Annotation(first_s, text, start_s - first_s, tuple(labels), kind not in MIN_S)
 
 
 def _then_nothing(seconds: Iterable[set[_Flagged]]) -> Iterator[set[_Flagged]]:

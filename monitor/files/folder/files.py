@@ -112,9 +112,9 @@ class AppendedArray(AppendedFile):
         if kept_rows is None:
             self.waiting += self._header(0)
 
-    def add_rows(self, rows: Floats | None) -> None:
-        """Append one row or several; None is a blank one."""
-        self.waiting += (np.full(self._width, np.nan) if rows is None else rows).astype(DSA_TYPE).tobytes()
+    def add_rows(self, rows: Floats) -> None:
+        """Append one row or several."""
+        self.waiting += rows.astype(DSA_TYPE).tobytes()
 
     def keep_rows(self, n_rows: int) -> None:
         self._shorten(self._size + len(self.waiting) - NPY_HEADER_BYTES - n_rows * self._row_bytes)

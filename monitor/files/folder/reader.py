@@ -17,13 +17,14 @@ from pydantic import TypeAdapter
 from dsp.arrays import Floats
 from dsp.columns import SEF95
 from dsp.errors import InputError
-from dsp.frames import ACTION_KINDS, DSA_FREQUENCIES_HZ, Column, Event, EventKind, Frame
-from dsp.shift.sigmoid import Shift
+from dsp.frames import ACTION_KINDS, Column, Event, EventKind, Frame
+from dsp.layout import Layout
+from dsp.shift.sigmoid import ContactShift, Shift
 from monitor.files import layout
 from monitor.files.folder.files import DSA_TYPE, NPY_HEADER_BYTES, event_line
 from monitor.files.folder.tables import Table, read_events
 from monitor.files.held import set_aside_file
-from monitor.session.history import Baseline, History, Status
+from monitor.session.history import CONTACT_HZ, Baseline, History, Status
 from monitor.session.settings.model_file import model_name
 from monitor.source import Anchor, Bookmark, Channel, InputSettings
 from monitor.text import clock_time, from_cell
@@ -143,11 +144,14 @@ def open_session(folder: Path, salvage: bool = False, summary: dict[str, Any] | 
     if not salvage and (table := next((table for table in tables if table.lacks_rows), None)):
         raise InputError(f"{table.path} {table.problem}. {_REMEDY}")
     problems = {table.path.name: table.problem for table in tables if table.problem}
-    arrays = [_read_dsa(folder / name, len(values)) for name in dsa_names(history)]
-    history.add_rows(values, arrays[0][0], [rows for rows, _ in arrays[1:]])
-    if any(column.name == SEF95 for column in history.columns) and "dsa" in summary and not trends.problem:
-        expected = dsa_names(history) if summary["format_version"] > 1 else (layout.DSA,)
-        problems |= {name: "lacks rows" for name, (_, whole) in zip(expected, arrays, strict=False) if not whole}
+    arrays = {}
+    for file, name in array_files(history).items():
+        arrays[name], is_whole = _read_array(folder / file, len(values), history.arrays()[name].shape[1])
+        # An earlier version may have kept no array of each side, or have found no sides in these labels.
+        is_promised = file not in layout.DSA_SIDES or "layout" in summary or (folder / file).exists()
+        if not is_whole and is_promised and "dsa" in summary and not trends.problem:
+            problems[file] = "lacks rows"
+    history.add_rows(values, arrays)
     for event in (*events, *notes):
         history.add_event(event)
     history.cautions = tuple(f"{name} {problem}." for name, problem in problems.items())
@@ -166,9 +170,15 @@ def open_session(folder: Path, salvage: bool = False, summary: dict[str, Any] | 
     return StoredSession(folder, summary, history, notes, actions, problems)
 
 
-def dsa_names(history: History) -> tuple[str, ...]:
-    """Return the files of a history's spectral arrays: that of all channels, and then each side's."""
-    return (layout.DSA, *layout.DSA_SIDES) if history.sides else (layout.DSA,)
+def array_files(history: History) -> dict[str, str]:
+    """Return, by its file, the name of each array that a history's measures fill."""
+    has_spectrum = any(column.name == SEF95 for column in history.columns)
+    return {f"{name}.npy": name for name in history.arrays() if has_spectrum or name == CONTACT_HZ}
+
+
+def stored_layout(summary: Mapping[str, Any]) -> Layout | None:
+    """Return a case's layout; None where an earlier version stored none."""
+    return _validated(Layout, summary["layout"]) if "layout" in summary else None
 
 
 def damaged(path: Path, error: Exception) -> InputError:
@@ -192,6 +202,7 @@ def _history_from(summary: Mapping[str, Any]) -> History:
         source["name"],
         _validated(tuple[Channel, ...], summary["channel_descriptions"]),
         _validated(tuple[Column, ...], summary["columns"]),
+        stored_layout(summary),
     )
     history.status = Status.RECORDED
     history.started = datetime.fromisoformat(summary["started"]) if summary["started"] else None
@@ -201,6 +212,7 @@ def _history_from(summary: Mapping[str, Any]) -> History:
     history.model_name = model_name(_validated(dict[str, Any], summary.get("settings", {})))
     history.left_out = _validated(dict[str, str], summary.get("left_out", {}))
     history.shifts = _validated(tuple[Shift, ...], _with_nan(summary["shifts"]))
+    history.contact_shifts = _validated(dict[str, ContactShift], summary.get("channel_shifts", {}))
     history.baseline = _validated(Baseline, _with_nan(summary["baseline"])) if summary["baseline"] else None
     with suppress(ValueError):  # these only spare work
         history.bookmark = _validated(Bookmark, summary.get("bookmark"))
@@ -226,10 +238,9 @@ def _with_nan(value: Any) -> Any:
     return math.nan if value is None else value
 
 
-def _read_dsa(path: Path, n_rows: int) -> tuple[Floats, bool]:
+def _read_array(path: Path, n_rows: int, width: int) -> tuple[Floats, bool]:
     """Read as many rows as the trends have, whatever a crash left in the header. Tell if all were there."""
-    width, n_whole = len(DSA_FREQUENCIES_HZ), 0
-    rows = np.full((n_rows, width), np.nan, DSA_TYPE)
+    rows, n_whole = np.full((n_rows, width), np.nan, DSA_TYPE), 0
     with suppress(OSError, ValueError), path.open("rb") as file:
         if file.read(NPY_HEADER_BYTES).startswith(np.lib.format.MAGIC_PREFIX):
             n_whole = file.readinto(rows.view(np.uint8).reshape(-1).data) // rows.strides[0] if n_rows else 0

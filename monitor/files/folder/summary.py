@@ -43,6 +43,7 @@ def summarise(session: Session, source: Mapping[str, Any]) -> dict[str, Any]:
         "alerts_s": [event.time_s for event in history.events_of(EventKind.EMERGENCE)],
         "shift": main_shift(history.shifts),
         "shifts": history.shifts,
+        "channel_shifts": history.contact_shifts,
         "baseline": history.baseline,
         "signals": [signal.name for signal in history.signals()],
         "unanalysed": history.unanalysed,
@@ -51,6 +52,7 @@ def summarise(session: Session, source: Mapping[str, Any]) -> dict[str, Any]:
         "dsa": {"first_hz": DSA_FREQUENCIES_HZ[0], "last_hz": DSA_FREQUENCIES_HZ[-1], "bins": len(DSA_FREQUENCIES_HZ)},
         "settings": session.settings.to_tables(),
         "columns": history.columns,
+        "layout": history.layout,
         "channel_descriptions": history.listed,
     }
     return {key: plain(value) for key, value in summary.items()}

@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from dsp.arrays import Floats
-from dsp.columns import SEF95
 from dsp.errors import InputError
-from dsp.frames import DSA_FREQUENCIES_HZ, Event, EventKind, Frame
+from dsp.frames import Event, EventKind, Frame
 from monitor.files import layout
 from monitor.files.folder.files import (
     DSA_TYPE,
@@ -25,7 +24,7 @@ from monitor.files.folder.files import (
     text_cell,
 )
 from monitor.files.folder.place import check_unused, unwritable
-from monitor.files.folder.reader import StoredSession, dsa_names
+from monitor.files.folder.reader import StoredSession, array_files
 from monitor.files.folder.summary import describe_source, plain, summarise
 from monitor.files.folder.tables import Table
 from monitor.files.replacing import FileInUseError, exchange, replace_file
@@ -74,10 +73,11 @@ class FolderWriter:
         self._labels = {channel.label: text_cell(channel.label) for channel in self._history.channels}
         self._saved_at = self._summarised_at = -math.inf
         self._urgent: object = None
+        self._saved_shifts = ""
         self.is_superseded = False
         """Set this once another monitor has the folder, and nothing more is written."""
         names = [column.name for column in self._columns]
-        self._arrays = dsa_names(self._history) if SEF95 in names else ()
+        self._arrays = array_files(self._history)
         self._headers: dict[str, Sequence[str]] = {
             layout.EVENTS: layout.EVENT_HEADER,
             layout.SIGNALS: layout.SIGNAL_HEADER,
@@ -169,7 +169,7 @@ class FolderWriter:
         return problems if self._history.duration_s else {}
 
     def _kept_array(self, name: str) -> AppendedFile | None:
-        path, n_rows, width = self._out / name, self._history.duration_s, len(DSA_FREQUENCIES_HZ)
+        path, (n_rows, width) = self._out / name, self._array_rows(name).shape
         with suppress(OSError), path.open("rb") as file:
             is_array = file.read(NPY_HEADER_BYTES).startswith(np.lib.format.MAGIC_PREFIX)
             if is_array and path.stat().st_size >= NPY_HEADER_BYTES + n_rows * width * DSA_TYPE.itemsize:
@@ -179,7 +179,7 @@ class FolderWriter:
     def _new_file(self, name: str) -> AppendedFile:
         """Return a file that is yet to be made, with all of its rows that the history holds."""
         if name in self._arrays:
-            array = AppendedArray(self._out / name, len(DSA_FREQUENCIES_HZ))
+            array = AppendedArray(self._out / name, self._array_rows(name).shape[1])
             array.add_rows(self._array_rows(name))
             return array
         file = AppendedFile(self._out / name)
@@ -189,7 +189,7 @@ class FolderWriter:
         return file
 
     def _array_rows(self, name: str) -> Floats:
-        return (self._history.dsa_db(), *self._history.dsa_sides_db())[self._arrays.index(name)]
+        return self._history.arrays()[self._arrays[name]]
 
     def _lines_of(self, name: str) -> Iterator[str]:
         history = self._history
@@ -210,10 +210,9 @@ class FolderWriter:
         self._files[layout.TRENDS].add_line(self._trend_line(result))
         if channels := self._files.get(layout.CHANNELS):
             channels.add_line(self._channel_lines(result))
-        sides_db = (None, None) if result.dsa_sides_db is None else result.dsa_sides_db
-        for name, row_db in zip(self._arrays, (result.dsa_db, *sides_db), strict=False):
+        for name in self._arrays:
             if isinstance(array := self._files[name], AppendedArray):
-                array.add_rows(row_db)
+                array.add_rows(self._array_rows(name)[result.time_s - 1])
 
     def _add_reading(self, reading: Reading) -> None:
         if layout.SIGNALS in self._files:
@@ -266,6 +265,17 @@ class FolderWriter:
         summary = summarise(self._session, self._source) | {"columns": plain(self._columns)}
         text = json.dumps(summary, indent=1, allow_nan=False)
         replace_file(self._out / layout.SUMMARY, [text, "\n"], self._live, patience_s)
+        if layout.CHANNEL_FRIE in self._arrays:
+            lines, path = "".join(self._channel_shift_lines()), self._out / layout.CHANNEL_SHIFTS
+            if lines != self._saved_shifts or not path.is_file():
+                replace_file(path, [lines], self._live, patience_s)
+                self._saved_shifts = lines
+
+    def _channel_shift_lines(self) -> Iterator[str]:
+        yield ",".join(layout.CHANNEL_SHIFT_HEADER) + "\n"
+        for label, cell in self._labels.items():
+            if shift := self._history.contact_shifts.get(label):
+                yield f"{cell},{number_cells(getattr(shift, key) for key in layout.CHANNEL_SHIFT_HEADER[1:])}\n"
 
     def _change_lines(self, baseline: Baseline) -> Iterator[str]:
         values = self._history.trends().values

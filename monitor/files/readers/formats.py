@@ -18,9 +18,11 @@ from monitor.files.readers.brainvision import open_brainvision
 from monitor.files.readers.common.recording import ChunkedRecording, disk_errors
 from monitor.files.readers.edf import open_edf
 from monitor.files.readers.matlab import open_matlab
+from monitor.files.readers.micromed import open_micromed
 from monitor.files.readers.mne_formats import open_fif, open_with_mne
 from monitor.files.readers.neuroscan import open_neuroscan
 from monitor.files.readers.numpy_arrays import open_numpy
+from monitor.files.readers.nwb import open_nwb
 from monitor.files.readers.sedline import open_sedline, sedline_files, sedline_folder_in
 from monitor.files.readers.tables.reader import open_table
 from monitor.files.readers.vital import open_vital
@@ -60,6 +62,8 @@ FORMATS = (
     Format("Neuroscan", open_neuroscan, ".cnt", rb"Version [34]\.\d\0"),
     Format("ANT Neuro", open_ant, start=rb"RIFF.{4}CNT |RF64.{8}CNT "),
     Format("BIS export", open_bis, ".r2a .r4a .spa", rb"S_HDR\d"),
+    Format("Micromed", open_micromed, ".trc", rb"\* MICROMED"),
+    Format("NWB", open_nwb, ".nwb", rb"(?!)"),  # other formats are HDF5 too
     Format("GDF", open_with_mne, ".gdf", rb"GDF \d\.\d", needs_suffix=True),
     Format("Nihon Kohden", open_with_mne, ".eeg", rb"(?:EEG|QI|DAE)-\d{3}", needs_suffix=True),
     Format("BCI2000", open_with_mne, ".dat", rb"BCI2000V|HeaderLen", needs_suffix=True),
@@ -107,7 +111,7 @@ def open_recording(
     recording.format = found.name
     if clock and isinstance(recording, XdfRecording):
         recording.clock = clock
-    if settings.stream and not isinstance(recording, XdfRecording):
+    if settings.stream and not isinstance(recording, XdfRecording) and found.open is not open_nwb:
         recording.warnings += (f"{path.name} is no XDF file, so --stream is not used.",)
     rate_hz = recording.info.rate_hz
     if (

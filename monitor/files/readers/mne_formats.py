@@ -12,13 +12,13 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.errors import InputError
+from dsp.labels import site_named
 from monitor.files.compression import UnpackedCopy, is_gzip
 from monitor.files.readers.common.bids import with_bids_channels, with_bids_events
 from monitor.files.readers.common.channels import mark_bad
 from monitor.files.readers.common.recording import ChunkedRecording, Loss, library_errors, segments_between, time_of_row
 from monitor.files.readers.matlab import load_matlab
 from monitor.limits import check_shape
-from monitor.session.channels.labels import electrode_of
 from monitor.session.channels.units import microvolts_per
 from monitor.source import Channel, InputSettings, Marker, SourceInfo
 from monitor.text import printable
@@ -149,5 +149,5 @@ def _check_eeglab(path: Path) -> None:
 def _fix_nihon_kohden_types(raw: Any) -> None:
     """Give FZ, CZ and PZ the type EEG. MNE takes any label with a Z in it for something else."""
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    midline = {label: "eeg" for label, kind in kinds if kind == "misc" and electrode_of(label)}
+    midline = {label: "eeg" for label, kind in kinds if kind == "misc" and site_named(label)}
     raw.set_channel_types(midline, on_unit_change="ignore", verbose="error")

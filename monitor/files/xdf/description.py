@@ -9,7 +9,8 @@ from xml.etree.ElementTree import Element
 from dsp.errors import InputError
 from monitor.files.xdf.encoding import NUMBER_FORMATS, STRING
 from monitor.limits import MAX_CHANNELS, MAX_DESCRIPTION_BYTES
-from monitor.source import Anchor, Channel, SourceInfo
+from monitor.session.channels.kinds import INTRACRANIAL_TYPES
+from monitor.source import Anchor, Channel, SourceInfo, in_metres
 from monitor.text import printable
 
 MAX_DEPTH = 50  # writing XML recurses
@@ -56,7 +57,10 @@ def parse_description(xml: str | bytes) -> SourceInfo:
             f"Give it between 1 and {MAX_CHANNELS}."
         )
     entries = root.findall("desc/channels/channel") or root.findall("desc/channel")
-    channels = [_channel(entry) for entry in entries[: int(count)]]
+    entries = entries[: int(count)]
+    coordinates, kinds = [*map(_coordinates, entries)], {_text(each, "type").lower() for each in (root, *entries)}
+    places = in_metres(coordinates) if kinds & INTRACRANIAL_TYPES else [_on_scalp(*each) for each in coordinates]
+    channels = list(map(_channel, entries, places))
     channels += [Channel("")] * (int(count) - len(channels))
     return SourceInfo(
         name, max(rate_hz or 0.0, 0.0), tuple(channels), kind=_text(root, "type"), source_id=_text(root, "source_id")
@@ -102,25 +106,29 @@ def parse_xml(xml: str | bytes) -> Element:
     return root
 
 
-def _channel(entry: Element) -> Channel:
+def _channel(entry: Element, position: tuple[float, float, float] | None) -> Channel:
     return Channel(
         label=_text(entry, "label") or _text(entry, "name"),
         kind=_text(entry, "type"),
         unit=_text(entry, "unit"),
         conversion=_number(entry, "conversion") or None,
-        position=_position(entry),
+        position=position,
     )
 
 
-def _position(entry: Element) -> tuple[float, float, float] | None:
-    """Return the position in metres. Senders use mm, cm or m, and only one of those fits a head."""
+def _coordinates(entry: Element) -> tuple[float, ...]:
+    """Return a channel's position in its sender's unit, or NaN."""
     for paths in (("location/X", "location/Y", "location/Z"), ("loc/R0x", "loc/R0y", "loc/R0z")):
-        x, y, z = (_number(entry, path) for path in paths)
-        if x is None or y is None or z is None:
-            continue
-        for to_metres in (1e-3, 1e-2, 1.0):
-            if _MIN_HEAD_RADIUS_M <= math.hypot(x, y, z) * to_metres <= _MAX_HEAD_RADIUS_M:
-                return x * to_metres, y * to_metres, z * to_metres
+        if len(found := tuple(value for path in paths if (value := _number(entry, path)) is not None)) == len(paths):
+            return found
+    return (math.nan,) * 3
+
+
+def _on_scalp(x: float, y: float, z: float) -> tuple[float, float, float] | None:
+    """Return the position in metres. Senders use mm, cm or m, and only one of those fits a head."""
+    for to_metres in (1e-3, 1e-2, 1.0):
+        if _MIN_HEAD_RADIUS_M <= math.hypot(x, y, z) * to_metres <= _MAX_HEAD_RADIUS_M:
+            return x * to_metres, y * to_metres, z * to_metres
     return None
 
 

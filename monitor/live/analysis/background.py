@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from dsp.columns import FRIE_FREQUENCY
 from dsp.frames import Event, EventKind, Frame
 from dsp.shift.sigmoid import Shift
 from monitor.files.folder.survey import LEAD_STEPS, Survey
@@ -113,7 +114,11 @@ class Background:
             if now_s > end_s + _TRAILING_S or self._is_closing:
                 break
             if start_s < now_s <= end_s:
-                kept = result.channel_values if session.settings.pipeline.per_channel else {}
+                kept = {
+                    name: values
+                    for name, values in result.channel_values.items()
+                    if session.settings.pipeline.per_channel or name == FRIE_FREQUENCY
+                }
                 results += [replace(result, signal=None, channel_values=kept), *result.events, *alarms.observe(result)]
                 self.progress = f"Filling in, {100 * (now_s - start_s) // (end_s - start_s)} %"
             repeat_actions()

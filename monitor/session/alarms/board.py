@@ -65,6 +65,8 @@ class AlarmBoard:
             if frame.failing_measures != self._failing_measures:
                 raised += self._follow_measures(frame.failing_measures)
             for condition in self._conditions:
+                if frame.is_stimulated and condition.technical:
+                    continue
                 held = condition.holds
                 condition.update(frame.values[condition.column])
                 if condition.holds != held:

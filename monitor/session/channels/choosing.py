@@ -1,32 +1,24 @@
 """Chooses among a source's channels: by their description, or by the names that the user gives."""
 
-import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import NamedTuple
 
 from dsp.errors import InputError
-from dsp.labels import listing
-from monitor.session.channels.kinds import Verdict, is_common_mode, is_trigger, judge
-from monitor.session.channels.labels import bare, remark_of, says_eeg, unique_labels
+from dsp.labels import listing, sites_of
+from monitor.session.channels.grids import named_grids, with_contacts_typed
+from monitor.session.channels.kinds import MARKED_BAD, Verdict, is_common_mode, is_trigger, judge
+from monitor.session.channels.labels import says_eeg
+from monitor.session.channels.naming import Derivation, Names
 from monitor.session.channels.units import stated_factor
 from monitor.source import Channel, InputSettings, SourceInfo
 from monitor.text import printable
 
-MARKED_BAD = "bad"
-"""The type that a reader gives to a channel which its file marks as bad."""
+EXCLUDED = "named in --exclude"
 _UNICORN_COLUMNS, _UNICORN_EEG = 17, 8
 _COMMON_MODE, _UNCONFIRMED = "a common-mode or ground sensor", "nothing says that it is EEG"
 _WORTH_A_WARNING = {_COMMON_MODE: f"it is {_COMMON_MODE}", _UNCONFIRMED: _UNCONFIRMED}
 """Either could pass for an electrode. Nobody is surprised that an ECG is left out."""
-
-
-class Derivation(NamedTuple):
-    """A channel to analyse: one of the source's, less another if it is a bipolar pair."""
-
-    label: str
-    place: int
-    minus: int | None = None
 
 
 class Choice(NamedTuple):
@@ -35,31 +27,87 @@ class Choice(NamedTuple):
     derivations: list[Derivation]
     left_out: dict[int, str]
     warnings: list[str]
+    named: Set[int] = frozenset()
+    """The places of those that were asked for by their own name, and so are believed to be electrodes."""
 
 
 def choose_channels(info: SourceInfo, settings: InputSettings) -> tuple[list[int], list[str]]:
     """Return the places of the channels that the analysis needs, and warnings about the choice."""
-    choice = choose_named(info, settings.channels) if settings.channels else choose_described(info)
+    names = Names(info)
+    choice = choose(with_contacts_typed(info, names, named_grids(names, settings.grid)[0]), names, settings)
     needed = (index for _, *indices in choice.derivations for index in indices if index is not None)
     return list(dict.fromkeys(needed)), choice.warnings
 
 
-def choose_named(info: SourceInfo, names: Sequence[str]) -> Choice:
-    """Choose these channels and bipolar pairs, whatever their description."""
-    name, labels = printable(info.name), unique_labels(channel.label for channel in info.channels)
-    derivations = list({each[1:]: each for each in (_derivation(wanted, labels, name) for wanted in names)}.values())
-    odd = [each.label for each in derivations if judge(info.channels[each.place], info.kind) is Verdict.OTHER]
-    used = {index for _, *indices in derivations for index in indices}
-    return Choice(
-        derivations,
-        {index: "not named in --channels" for index in range(len(labels)) if index not in used},
-        [f"{listing(odd)}: analysed as asked, but {name} does not describe it as EEG."] if odd else [],
-    )
+def choose(info: SourceInfo, names: Names, settings: InputSettings) -> Choice:
+    """Choose the channels that the settings name, or else every EEG channel, less those that they exclude."""
+    choice = choose_named(info, names, settings.channels) if settings.channels else _choose_described(info, names)
+    matches = (names.matching("--exclude", each) or _single(names, each) for each in settings.exclude)
+    excluded = dict.fromkeys((index for found in matches for index in found), EXCLUDED)
+    kept = [each for each in choice.derivations if excluded.keys().isdisjoint(each[1:])]
+    return choice._replace(derivations=kept, left_out=choice.left_out | excluded)
 
 
-def choose_described(info: SourceInfo) -> Choice:
+def without_excluded_pairs(names: Names, derivations: list[Derivation], exclude: Sequence[str]) -> list[Derivation]:
+    """Drop the bipolar pairs that `--exclude` names. Refuse to leave nothing."""
+    for wanted in exclude:
+        if names.matching("--exclude", wanted) or (pair := names.derivation("--exclude", wanted)).minus is None:
+            continue
+        if not any(each[1:] == pair[1:] for each in derivations):
+            remedy = f"For a range, write {meant}" if (meant := names.as_range(pair)) else "Name each of the two"
+            raise InputError(f"--exclude {pair.label} names a bipolar pair that is not analysed. {remedy}.")
+        derivations = [each for each in derivations if each[1:] != pair[1:]]
+    if not derivations:
+        raise InputError(f"--exclude leaves {names.source} no channel to analyse. Exclude fewer.")
+    return derivations
+
+
+def _single(names: Names, wanted: str) -> list[int]:
+    found = names.derivation("--exclude", wanted)
+    return [found.place] if found.minus is None else []
+
+
+def choose_named(info: SourceInfo, names: Names, wanted: Sequence[str]) -> Choice:
+    """Choose these channels and bipolar pairs whatever their description, and the EEG in these ranges and patterns."""
+    derivations, named, passed_over = dict[tuple[int, int | None], Derivation](), set(), dict[int, str]()
+    for text in wanted:
+        if matched := names.matching("--channels", text):
+            taken = _eeg_among(info, names, matched, text, passed_over)
+            derivations |= {(at, None): Derivation(names.labels[at], at) for at in taken}
+        else:
+            each = names.derivation("--channels", text)
+            derivations[each.place, each.minus] = each
+            named.add(each.place)
+    labels, warnings, sites = names.labels, [], sites_of(names.labels)
+    if odd := [labels[at] for at in sorted(named) if judge(info.channels[at], info.kind) is Verdict.OTHER]:
+        warnings.append(f"{listing(odd)}: analysed as asked, but {names.source} does not describe it as EEG.")
+    for each in derivations.values():
+        if labels[each.place] not in sites and (meant := names.as_range(each)):
+            warnings.append(f"{each.label} is taken as one bipolar pair. For the range of contacts, write {meant}.")
+    used = {index for places in derivations for index in places}
+    unused = (index for index in range(len(labels)) if index not in used)
+    left_out = {index: passed_over.get(index, "not named in --channels") for index in unused}
+    return Choice(list(derivations.values()), left_out, warnings, named)
+
+
+def _eeg_among(info: SourceInfo, names: Names, matched: list[int], text: str, passed_over: dict[int, str]) -> list[int]:
+    """Return those of these channels that are EEG and not marked bad, and add why not to `passed_over`."""
+    verdicts = {at: judge(info.channels[at], info.kind) for at in matched}
+    possible = [at for at in matched if verdicts[at] is not Verdict.OTHER]
+    if not possible:
+        raise InputError(
+            f"--channels {printable(text)} matches only channels that are marked bad or are no EEG: "
+            f"{listing([names.labels[at] for at in matched])}. To analyse one all the same, give its own name."
+        )
+    usual = {each.place for each in _choose_described(info, names).derivations}
+    taken = [at for at in possible if at in usual] or possible
+    passed_over |= {at: _why_not(info.channels[at], verdicts[at]) for at in matched}
+    return taken
+
+
+def _choose_described(info: SourceInfo, names: Names) -> Choice:
     """Choose every channel that its description does not rule out."""
-    name, labels = printable(info.name), unique_labels(channel.label for channel in info.channels)
+    name, labels = names.source, names.labels
     verdicts, warnings = [judge(channel, info.kind) for channel in info.channels], []
     if _is_unicorn(info):
         verdicts = [Verdict.EEG] * _UNICORN_EEG + [Verdict.OTHER] * (len(verdicts) - _UNICORN_EEG)
@@ -116,50 +164,3 @@ def _outliers(channels: Sequence[Channel], eeg: Sequence[int], unknown: Sequence
         return bool(channel.label) and (some_say_eeg or not re.search(r"\d", channel.label))
 
     return [index for index in unknown if is_outlier(channels[index])]
-
-
-def _derivation(wanted: str, labels: Sequence[str], name: str) -> Derivation:
-    """Return the channel of this name, or else the bipolar pair."""
-    if not _fitting(wanted, labels):
-        for dash in re.finditer("-", wanted[:200]):
-            halves = wanted[: dash.start()], wanted[dash.end() :]
-            if all(half.strip() for half in halves) and all(_fitting(half, labels) for half in halves):
-                index, minus = (find_channel("--channels", half, labels, name) for half in halves)
-                if index == minus:
-                    raise InputError(f"--channels {printable(wanted)} is a channel less itself. Name two electrodes.")
-                return Derivation(printable(wanted).strip(), index, minus)
-        first, _, second = wanted.partition("-")
-        if second.strip() and _fitting(first, labels):
-            wanted = second  # the half that is at fault
-    index = find_channel("--channels", wanted, labels, name)
-    return Derivation(labels[index], index)
-
-
-def find_channel(flag: str, wanted: str, labels: Sequence[str], name: str) -> int:
-    """Return the place of the one channel that a flag names."""
-    found = _fitting(wanted, labels)
-    if len(found) == 1:
-        return found[0]
-    if found:
-        both = listing([labels[index] for index in found])
-        raise InputError(f"{flag} {printable(wanted)} fits several channels of {name}: {both}. Name one in full.")
-    near = difflib.get_close_matches(wanted[:80], labels, n=1)
-    hint = f" Did you mean {near[0]}?" if near else ""
-    choices = "auto, average, none, or some" if flag == "--reference" else "some"
-    raise InputError(
-        f"{name} has no channel {printable(wanted)}.{hint} Give {flag} {choices} of: {listing(labels, 70)}."
-    )
-
-
-def _fitting(wanted: str, labels: Sequence[str]) -> list[int]:
-    """Return the channels that a name fits, by the strictest comparison that finds any."""
-    for form in (str.strip, lambda label: label.strip().casefold(), bare, _stem):
-        key = form(wanted)
-        if found := [index for index, label in enumerate(labels) if form(label) == key]:
-            return found
-    return [index for index, label in enumerate(labels) if remark_of(label) == wanted.strip().casefold() != ""]
-
-
-def _stem(label: str) -> str:
-    """Strip a device before a label and a remark after it: `BIS/EEG1` and `EEG1 (uV)` are both `eeg1`."""
-    return bare(re.sub(r"\s*[(\[][^)\]]*[)\]]?\s*$", "", label).rpartition("/")[2])

@@ -3,23 +3,26 @@
 import re
 from enum import Enum, auto
 
+from dsp.labels import remark_of, site_named
 from monitor.session.channels import units
-from monitor.session.channels.labels import electrode_of, remark_of, says_eeg, words_of
+from monitor.session.channels.labels import says_eeg, words_of
 from monitor.source import Channel
 
-_INTRACRANIAL = {"ecog", "seeg", "ieeg"}
+MARKED_BAD = "bad"
+"""The type that a reader gives to a channel which its file marks as bad."""
+INTRACRANIAL_TYPES = {"ecog", "seeg", "ieeg"}
 _NO_TYPE = {"", "data", "signal", "raw", "unknown", "none", "n/a", "generic", "default", "other"}
 _SPARE_WORDS = {"ex", "exg", "lfp", "dbs", "bip", "bipolar"}
 
 # These decide even beside the word EEG, as in Emotiv's `EEG.Counter`.
 _NEVER = re.compile(
     r"[a-z]{0,2}(?:ecg|ekg|eog|emg)[a-z]*|(?:spo|sao|etco|ppg|pleth|resp|trig|accel|gyro|magneto|imped|interpolat|annot"
-    r"|timestamp|batter|marker|quality|valid)[a-z]*|aux|auxiliary|status|stim?|counter|mkidx|cq|eq|contact|pow|events?|fft|psd"
+    r"|timestamp|batter|marker|quality|valid)[a-z]*|aux|auxiliary|status|stim?|counter|mkidx|mkr|cq|eq|contact|pow|events?|fft|psd"
 )
 # These also name places in the brain (ACC, TEMP), or stand beside the word EEG (`BIS EEG`).
 _USUALLY_NOT = re.compile(
     r"acc[xyz]?|gyr[xyz]?|mag[xyz]?|imu|mot|mov|motion|movement|quat|quaternion|temp|temperature|therm|thermistor"
-    r"|hr|heart|pr|pulse|bp|abp|nibp|art|cvp|icp|pressure|co|sat|osat|gsr|eda|erg|ergo|plet|flow|airflow|nasal|snore"
+    r"|hr|heart|pr|pulse?|beat|xyz|bp|abp|nibp|art|cvp|icp|pressure|co|sat|osat|gsr|eda|erg|ergo|plet|flow|airflow|nasal|snore"
     r"|thor|thorax|chest|abd|abdo|abdomen|chin|leg|loc|roc|position|light|photic|audio|mic|sound|gaze|pupil|force"
     r"|time|times|date|sec|seconds|ms|index|idx|sample|samples|count|cnt|packet|package|seq|sequence|frame|epoch|id"
     r"|unnamed|din|dio|ttl|dc|digital|analog|sync|mark|mrk|trg|flag|label|class|stage|state|condition|subject|used"
@@ -54,13 +57,18 @@ def is_other_type(kind: str) -> bool:
     return not says_eeg(kind) and (_matches(_USUALLY_NOT, words - {"other", "misc"}) or _matches(_OTHER_STREAMS, words))
 
 
+def may_be_contact(channel: Channel) -> bool:
+    """Return True for a channel whose own type does not tell an intracranial contact from a scalp electrode."""
+    return channel.kind.strip().lower() in (*_NO_TYPE, "eeg")
+
+
 def is_common_mode(label: str) -> bool:
     """Return True for a common-mode or ground sensor, as `EEG CM-Pz` is. In `Fp1-CMS` it is only the reference."""
     found = None if _matches(_NEVER, words_of(label)) else _COMMON_MODE.search(label)
     before = label[: found.start()] if found else ""
     if found and remark_of(label) in ("gnd", "ground", "drl"):  # as in `AFz (GND)`; nothing is referred to the ground
         return True
-    return bool(found) and electrode_of(before) is None and not re.search(r"\d\s*[-(\[]\s*$", before)
+    return bool(found) and site_named(before) is None and not re.search(r"\d\s*[-(\[]\s*$", before)
 
 
 def is_trigger(channel: Channel) -> bool:
@@ -74,8 +82,8 @@ def judge(channel: Channel, stream_kind: str = "") -> Verdict:
     kind, label = channel.kind.strip().lower(), channel.label
     words = words_of(label)
     is_named_eeg = says_eeg(label)
-    is_electrode = electrode_of(label) is not None
-    is_intracranial = (kind or stream_kind.lower()) in _INTRACRANIAL
+    is_electrode = site_named(label) is not None
+    is_intracranial = (kind or stream_kind.lower()) in INTRACRANIAL_TYPES
     if _matches(_NEVER, words) or is_common_mode(label) or units.is_other_quantity(channel.unit):
         return Verdict.OTHER
     if _matches(_USUALLY_NOT, words) and not (is_named_eeg or is_electrode or is_intracranial):

@@ -1,4 +1,4 @@
-"""Parses channels' labels."""
+"""Makes labels distinct, and finds the words in them."""
 
 import re
 from collections.abc import Iterable
@@ -6,10 +6,6 @@ from collections.abc import Iterable
 from monitor.text import printable
 
 _LONGEST_LABEL = 80
-_ELECTRODE = re.compile(
-    r"(?:fp|af[pf]?|f(?:f[ct]|cc?|tt?)?|c(?:cp|pp?)?|t(?:tp|pp?)?|p(?:po|oo?)?|oi?|i|n)(?:z|10|[1-9])h?"
-)
-_EARS = {"a1", "a2", "m1", "m2"}
 _NUMBERED = re.compile(r"(?:ch|chan|channel|col|column|var|signal|data)?[ _.#-]*\d*", re.IGNORECASE)
 _EEG_WORD = re.compile(r"eeg|ecog", re.IGNORECASE)
 
@@ -37,24 +33,6 @@ def words_of(label: str) -> set[str]:
 
 def says_eeg(label: str) -> bool:
     return bool(_EEG_WORD.search(label))
-
-
-def bare(label: str) -> str:
-    """Normalise a label: no case, padding dots, leading `EEG` or trailing `-Ref`."""
-    label = re.sub(r"^(?:eeg|raw|pol)[ ._:-]+", "", label.strip().casefold())
-    return re.sub(r"[ _-]+(?:ref|le|avg?|ar)$", "", label.rstrip(". "))
-
-
-def electrode_of(label: str) -> str | None:
-    """Return the 10-05 site in lower case, or the first of a pair: `Fc5.` is `fc5`, and `EEG Fpz-Cz` is `fpz`."""
-    sites = re.split(r"[-:/_ #(\[]", bare(label))[0], remark_of(label)
-    return next((site for site in sites if _ELECTRODE.fullmatch(site) or site in _EARS), None)
-
-
-def remark_of(label: str) -> str:
-    """Return what a label has in brackets, in lower case: SedLine's `EEG L1(Fp1)` has `fp1`."""
-    found = re.search(r"\((\w+)\)", label)
-    return found[1].casefold() if found else ""
 
 
 def is_only_numbered(label: str) -> bool:

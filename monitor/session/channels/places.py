@@ -1,31 +1,27 @@
 """Where electrodes lie on the head."""
 
-import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 
 import numpy as np
 
 from dsp.arrays import Floats
-from monitor.session.channels.labels import bare, electrode_of
+from dsp.labels import Site, sites_of
 from monitor.source import Channel
 
 _OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
 
 
-def positions(channels: Sequence[Channel] | Sequence[str]) -> Floats:
-    """Return channels × 3, in metres: as the source states, else the standard place of the label, else NaN."""
+def positions(channels: Sequence[Channel] | Sequence[str], sites: Mapping[str, Site] | None = None) -> Floats:
+    """Return channels × 3, in metres: as the source states, else the standard place of the site, else NaN."""
     described = [Channel(channel) if isinstance(channel, str) else channel for channel in channels]
     places = np.full((len(described), 3), np.nan)
-    sites = [electrode_of(channel.label) for channel in described]
-    # In a numbered scheme (A1…H16, or a grid), C3 and F7 are not the standard sites of those names.
-    numbered = sum(bool(re.fullmatch(r"[a-z]\d+", bare(channel.label))) for channel in described)
-    standard = sum(bool(site and re.fullmatch(r"[a-z]\d+", site)) for site in sites)
-    for row, (channel, site) in enumerate(zip(described, sites, strict=True)):
+    sites = sites_of([channel.label for channel in described]) if sites is None else sites
+    for row, channel in enumerate(described):
         if channel.position is not None:
             places[row] = channel.position
-        elif site and numbered <= 2 * standard:
-            places[row] = _standard_places().get(_OLD_NAMES.get(site, site), np.nan)
+        elif site := sites.get(channel.label):
+            places[row] = _standard_places().get(_OLD_NAMES.get(site.name, site.name), np.nan)
     return places
 
 

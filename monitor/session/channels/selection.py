@@ -12,17 +12,21 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Floats, Ints
 from dsp.errors import InputError
-from dsp.labels import listing
+from dsp.labels import listing, site_named
+from dsp.layout import Layout
 from dsp.quality.contact import ContactSignal
 from dsp.quality.screening import MICROVOLTS_PER, Declared
 from dsp.signal.montage import Montage
 from monitor.limits import check_shape
 from monitor.session.channels import units
-from monitor.session.channels.choosing import choose_described, choose_named, find_channel
-from monitor.session.channels.labels import electrode_of, is_only_numbered, says_eeg, unique_labels
+from monitor.session.channels.choosing import choose, choose_named, without_excluded_pairs
+from monitor.session.channels.grids import bipolar_pairs, layout_of, named_grids, with_contacts_typed, with_placed_grids
+from monitor.session.channels.labels import is_only_numbered, says_eeg
+from monitor.session.channels.naming import Names
 from monitor.source import Channel, InputSettings, SourceInfo
 from monitor.text import printable
 
+BIPOLAR = "bipolar"
 _CONTACT_LABEL = re.compile(r"(?:eeg[ ._-]*)?(cq|hsi|contact)[ ._-]*(.+)", re.IGNORECASE)
 _NO_CONTACT = {"cq": (-math.inf, 0.5), "contact": (-math.inf, 0.5), "hsi": (3.5, math.inf)}
 """The ratings that mean no contact. Emotiv's run from 0 up to 4, which is good, and Muse's from 4 down to 1."""
@@ -37,6 +41,7 @@ class Selection:
     rows: Ints
     """The places among the source's channels of the recorded rows, which `Declared` explains."""
     declared: Declared
+    layout: Layout
     left_out: Mapping[str, str]
     """By label, why each of the source's other channels is not analysed."""
     warnings: tuple[str, ...]
@@ -72,13 +77,25 @@ def select_channels(
 
     `stored` are the labels that an earlier session of this source analysed. They are taken as they are.
     """
-    name, labels = printable(info.name), unique_labels(channel.label for channel in info.channels)
-    check_shape(name, len(info.channels), info.rate_hz)
-    named = stored or settings.channels
-    derivations, left_out, warnings = choose_named(info, named) if named else choose_described(info)
-    common = list(dict.fromkeys(find_channel("--reference", wanted, labels, name) for wanted in reference))
-    if not named or len(common) == 1:
-        derivations = [each for each in derivations if each.place not in common or each.minus is not None]
+    check_shape(printable(info.name), len(info.channels), info.rate_hz)
+    names = Names(info)
+    name, labels, (grids, grid_warnings) = names.source, names.labels, named_grids(names, settings.grid)
+    info = with_contacts_typed(info, names, grids)
+    derivations, left_out, warnings, named = (
+        choose_named(info, names, stored) if stored else choose(info, names, settings)
+    )
+    is_bipolar = [each.lower() for each in reference] == [BIPOLAR] and not names.fitting(BIPOLAR)
+    if is_bipolar and derivations and not stored:
+        unpaired = dict.fromkeys((each.place for each in derivations), "it has no neighbour to pair with")
+        derivations = bipolar_pairs(names, with_placed_grids(info, names, grids), derivations)
+        left_out |= {at: why for at, why in unpaired.items() if not any(at in each[1:] for each in derivations)}
+    derivations = without_excluded_pairs(names, derivations, () if stored else settings.exclude)
+    common = [] if is_bipolar else list(dict.fromkeys(names.find("--reference", wanted) for wanted in reference))
+    derivations = [
+        each
+        for each in derivations
+        if each.place not in common or each.minus is not None or (each.place in named and len(common) > 1)
+    ]
     if not derivations:
         raise InputError(f"--reference leaves {name} no channel to analyse. Name another, or give --reference none.")
     own = [each.place for each in derivations]
@@ -92,7 +109,8 @@ def select_channels(
     left_out |= {index: "it rates an electrode's contact" for index, _ in ratings}
 
     channels = tuple(replace(info.channels[each.place], label=each.label) for each in derivations)
-    unconfirmed = np.array([not named and electrode_of(channel.label) is None for channel in channels])
+    in_grids = {label for grid in grids for row in grid.cells for label in row}
+    unconfirmed = np.array([not (at in named or site_named(labels[at]) or labels[at] in in_grids) for at in own])
     declared = Declared(
         source=name,
         labels=[channel.label for channel in channels],
@@ -105,7 +123,8 @@ def select_channels(
     )
     rows = np.array([*own, *extra, *(index for index, _ in ratings)], np.intp)
     reasons = {labels[index]: reason for index, reason in sorted(left_out.items())}
-    return Selection(channels, rows, declared, reasons, (*warnings, *unit_warnings))
+    layout = layout_of(info, names, grids, derivations)
+    return Selection(channels, rows, declared, layout, reasons, (*warnings, *grid_warnings, *unit_warnings))
 
 
 def _is_unlabelled(channel: Channel) -> bool:
@@ -119,9 +138,9 @@ def _contact_ratings(
     rating = {
         site: (index, found[1].lower())
         for index, label in enumerate(labels)
-        if (found := _CONTACT_LABEL.fullmatch(label)) and (site := electrode_of(found[2]))
+        if (found := _CONTACT_LABEL.fullmatch(label)) and (site := site_named(found[2]))
     }
-    rated = [(row, rating[site]) for row, at in enumerate(electrodes) if (site := electrode_of(labels[at])) in rating]
+    rated = [(row, rating[site]) for row, at in enumerate(electrodes) if (site := site_named(labels[at])) in rating]
     for row, (electrode_row, (index, scale)) in enumerate(rated, first_row):
         yield index, ContactSignal(row, electrode_row, *_NO_CONTACT[scale])
 

@@ -8,7 +8,8 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from dsp.errors import InputError
-from dsp.settings import Section
+from dsp.layout import INTRACRANIAL_GAIN
+from dsp.settings import Section, follows_electrodes
 
 _Section = TypeVar("_Section", bound=Section)
 
@@ -32,6 +33,8 @@ def validated(
         raise InputError(f"{origin}: [{name}] has no key '{key[:80]}'. {suggestion(key, kind.model_fields)}")
     what = allowed(kind.model_fields[key])
     shown = f"{error['input']!r:.80}"
+    if key in flags and error["type"] == "value_error" and isinstance(given := flags[key][1], tuple):
+        raise InputError(f"{flags[key][0]} {','.join(given):.80} is not allowed: {cause}.")
     if key in flags:
         raise InputError(f"{flags[key][0]} {shown} is not allowed. Give {what or cause}.")
     if what and len(path) == 1 and error["type"] != "value_error":
@@ -46,7 +49,10 @@ def allowed(field: FieldInfo) -> str:
     if len(bounds) == 2:
         unit = field.json_schema_extra.get("unit") if isinstance(field.json_schema_extra, dict) else ""
         number = "a whole number" if field.annotation is int else "a number"
-        return f"{number} from {bounds[0]:g} to {bounds[1]:g}" + (f" ({unit})" if unit else "")
+        within = f"{number} from {bounds[0]:g} to {bounds[1]:g}" + (f" ({unit})" if unit else "")
+        if not follows_electrodes(field):
+            return within
+        return f"{within}, or auto: {field.default:g}, and {field.default * INTRACRANIAL_GAIN:g} if intracranial"
     if field.annotation is bool:
         return "true or false"
     if get_origin(field.annotation) is Literal:

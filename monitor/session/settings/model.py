@@ -1,7 +1,7 @@
 """The settings as one frozen whole."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,13 @@ from dsp.emergence.measure import model_for
 from dsp.emergence.model import Model
 from dsp.emergence.settings import EmergenceSettings
 from dsp.errors import InputError
+from dsp.layout import Layout
 from dsp.measure import Measure
 from dsp.pipeline import PipelineSettings
 from dsp.quality import QualitySettings
 from dsp.runner import ChosenMeasure
-from dsp.settings import Section
-from dsp.shift.settings import ShiftSettings
+from dsp.settings import Section, as_table, for_gain
+from dsp.shift.tracker import ShiftSettings
 from dsp.signal.resample import carried_hz
 from monitor.session.alarms import AlarmSettings
 from monitor.session.baseline import BaselineSettings
@@ -63,9 +64,14 @@ class Settings:
         chosen = (each.settings for each in self.measures if isinstance(each.settings, EmergenceSettings))
         return model_for(next(chosen, EmergenceSettings()), carried_hz(rate_hz))
 
+    def for_layout(self, layout: Layout) -> "Settings":
+        """Return the settings with a number for each limit in µV that is left to the kind of electrode."""
+        measures = tuple(replace(each, settings=for_gain(each.settings, layout.gain)) for each in self.measures)
+        return replace(self, quality=for_gain(self.quality, layout.gain), measures=measures)
+
     def to_tables(self) -> dict[str, Any]:
         """Return plain values, in the layout of the settings file."""
-        tables = {name: section.model_dump(mode="json", exclude_none=True) for name, section in self.sections().items()}
+        tables = {name: as_table(section) for name, section in self.sections().items()}
         return {"measures": [choice.measure.name for choice in self.measures], **tables}
 
     @classmethod
@@ -79,6 +85,8 @@ def make_settings(
     stored: Mapping[str, Any] | None = None,
     config: Path | str | Mapping[str, Any] | None = None,
     channels: str | Sequence[str] | None = None,
+    exclude: str | Sequence[str] | None = None,
+    grid: str | Sequence[str] | None = None,
     unit: str | None = None,
     scale: float | None = None,
     rate: float | None = None,
@@ -108,6 +116,8 @@ def make_settings(
     start_s, end_s = baseline or (None, None)
     flags = {
         ("input", "channels"): ("--channels", parse_names("--channels", channels)),
+        ("input", "exclude"): ("--exclude", parse_names("--exclude", exclude)),
+        ("input", "grid"): ("--grid", parse_names("--grid", grid if isinstance(grid, str | None) else ",".join(grid))),
         ("input", "unit"): ("--unit", unit and unit.replace("µ", "u").replace("μ", "u")),
         ("input", "scale"): ("--scale", scale),
         ("input", "rate_hz"): ("--rate", rate),

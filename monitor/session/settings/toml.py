@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from dsp.errors import InputError
-from dsp.settings import Section
+from dsp.settings import Section, as_table
 from monitor.limits import MAX_SETTINGS_BYTES
 from monitor.session.settings.checking import allowed
 
@@ -46,7 +46,7 @@ def commented_toml(sections: Mapping[str, Section]) -> str:
                 *(f"# {line.strip()}" for line in (type(section).__doc__ or "").splitlines()[:1]),
                 f"[{name}]",
             ]
-        for key, value in section.model_dump(mode="json", exclude_none=True).items():
+        for key, value in as_table(section).items():
             what = allowed(fields[key])
             about = " ".join(f"{fields[key].description or ''} {what and what[0].upper() + what[1:] + '.'}".split())
             lines += [f"# {about}", f"{key} = {json.dumps(value)}"]

@@ -14,13 +14,14 @@ from monitor.session.wording import DASHES, number
 from monitor.study import plotting
 from monitor.study.comparison import figures
 from monitor.study.comparison.comparability import reach_s
+from monitor.study.comparison.shift_figures import draw_shifts
 from monitor.study.comparison.statistics import MIN_SHARE, N_RESAMPLES
 from monitor.study.comparison.study import Study
 from monitor.study.html import Table, data_url, write_page
 
 PAGE = "comparison.html"
 _TABLES = ("periods", "contrasts", "aligned", "shifts")
-_FIGURES = ("trends", "periods", "spectral_array")
+_FIGURES = ("trends", "periods", "spectral_array", "sigmoids", "rescaling")
 _TREND_DIGITS, _EXACT_DIGITS = 6, 15
 
 
@@ -43,7 +44,9 @@ def check_free(out: Path, overwrite: bool) -> None:
 
 def save_study(study: Study, out: Path) -> None:
     with plotting.styled():
-        pictures = {stem: plotting.rendered(figure, "svg") for stem, figure in figures.draw_all(study)}
+        pictures = {
+            stem: plotting.rendered(figure, "svg") for stem, figure in (*figures.draw_all(study), *draw_shifts(study))
+        }
     try:
         out.mkdir(parents=True, exist_ok=True)
         exchange(out, saved_files(out))

@@ -98,7 +98,7 @@ def take_excerpts(frames_with: Callable[[ChosenMeasure], Iterable[Frame]]) -> tu
 
         def __init__(self, settings: Section, setup: Setup) -> None:
             super().__init__(settings, setup)
-            self._channels = ChannelChoice(setup.channels)
+            self._channels = ChannelChoice(setup.channels, setup.layout)
 
         def update(self, block: Block) -> Values:
             excerpts[block.time_s] = self._channels.take(block)

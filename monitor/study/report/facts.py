@@ -202,7 +202,11 @@ def methods_paragraph(session: StoredSession) -> str:
     summary, history = session.summary, session.history
     labels, values = [channel.label for channel in history.channels], history.trends().values
     named = ", ".join(labels[:_MAX_NAMED_CHANNELS]) + (" …" if len(labels) > _MAX_NAMED_CHANNELS else "")
-    in_words = {"average": "the average of the good channels", "none": "as recorded"}
+    in_words = {
+        "average": "the average of the good channels",
+        "none": "as recorded",
+        "bipolar": "each contact's neighbour",
+    }
     reference = in_words.get(summary["reference"], str(summary["reference"]).replace(",", " averaged with "))
     rejects = summary["settings"]["pipeline"]["reject"]
     sentences = [

@@ -19,6 +19,7 @@ from monitor.session.settings.model_file import with_model_named
 from monitor.study import plotting
 from monitor.study.html import data_url, write_page
 from monitor.study.report import facts, figures
+from monitor.study.report.contacts import contact_figure, contact_table
 
 
 def write_report(session: StoredSession, path: Path) -> None:
@@ -26,7 +27,7 @@ def write_report(session: StoredSession, path: Path) -> None:
     with plotting.styled():
         drawn = _figures(session.history)
         pictures = {name: [data_url(plotting.rendered(figure, "png")) for figure in drawn[name]] for name in drawn}
-    single = {name: "".join(pictures[name]) for name in ("overview", "core", "signal", "close_up")}
+    single = {name: "".join(pictures[name]) for name in ("overview", "core", "signal", "close_up", "contacts")}
     write_page(Path(__file__).with_name("page.html.jinja"), _page_values(session) | pictures | single, path)
 
 
@@ -50,6 +51,7 @@ def _figures(history: History) -> dict[str, list[Figure]]:
         "core": figures.stacked_trends(history, figures.CORE, height_in=0.62),
         "signal": figures.stacked_trends(history, figures.SIGNAL, height_in=0.5),
         "close_up": figures.shift_close_up(history, shift) if shift else None,
+        "contacts": contact_figure(history),
     }
     grids = {"devices": figures.other_devices(history), "others": figures.other_trends(history)}
     return {name: [figure] if figure else [] for name, figure in single.items()} | grids
@@ -84,6 +86,7 @@ def _page_values(session: StoredSession) -> dict[str, Any]:
         "shift": shift,
         "estimates": shift and facts.shift_estimates(shift),
         "plateaus": shift and facts.shift_plateaus(shift),
+        "contact_estimates": contact_table(history),
         "events": events,
         "unlisted": unlisted,
         "faults": facts.signal_faults(history),

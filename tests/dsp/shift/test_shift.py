@@ -8,7 +8,7 @@ from dsp.measures.frie import Frie, FrieSettings
 from dsp.shift.fit import Parameters, fit_sigmoid, max_support
 from dsp.shift.rescaling import compress
 from dsp.shift.sigmoid import main_shift, sigmoid
-from dsp.shift.tracker import ShiftFinder, ShiftSettings
+from dsp.shift.tracker import ShiftSettings, TrendShiftFinder
 from tests.support.pipeline import make_pipeline
 from tests.support.signals import power_law, sine
 
@@ -29,7 +29,7 @@ def tracked(signal, *others):
 
 
 def found(hz):
-    finder = ShiftFinder(ShiftSettings(), FrieSettings())
+    finder = TrendShiftFinder(ShiftSettings(), FrieSettings())
     raised = [shift for value in hz for shift in finder.add(value, value / 4, 4.0)]
     assert len(raised) == len(finder.shifts)
     return finder.shifts

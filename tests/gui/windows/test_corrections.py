@@ -126,16 +126,20 @@ def test_typed_times(text, seconds):
     assert parse_clock_time(text) == seconds
 
 
-def test_channels_are_turned_off_but_never_the_last(window, bed):
+def test_channels_are_turned_off_but_never_the_last(qtbot, window, bed):
     press(window, "H")
-    for row in (1, 0):
-        window.channels_dialog.list.item(row).setCheckState(Qt.CheckState.Unchecked)
+    picker = window.channels_dialog.picker
+    for label in ("Fp2", "Fp1"):
+        picker.setCurrentItem(picker.cells[label])
+        qtbot.keyClick(picker, Qt.Key.Key_Space)
     assert (bed.history.channels_off, shows(window, "2 channels, 1 off"), shows(window, "Fp2 off")) == (
         {"Fp2"},
         True,
         True,
     )
-    window.channels_dialog.list.item(1).setCheckState(Qt.CheckState.Checked)
+    qtbot.mouseClick(
+        picker.viewport(), Qt.MouseButton.LeftButton, pos=picker.visualItemRect(picker.cells["Fp2"]).center()
+    )
     assert not bed.history.channels_off
 
 
@@ -169,7 +173,9 @@ def test_another_devices_signal_is_a_trend_that_goes_blank_when_it_stops(window,
 def test_left_and_right_are_shown_where_the_labels_give_sides(qtbot, tmp_path):
     bed = Bed(tmp_path)
     row = np.full((100, 187), 0.0)
-    bed.history.add_rows(np.zeros((100, len(bed.history.columns))), row, [row + 20 * np.log10(2), row])
+    bed.history.add_rows(
+        np.zeros((100, len(bed.history.columns))), {"dsa": row, "dsa_left": row + 20 * np.log10(2), "dsa_right": row}
+    )
     window = opened(qtbot, LiveWindow(bed))
     click(window, "Left and right")
     assert {"Left SEF95", "Right SEF95", "28.5", "Asymmetry", "60"} <= set(texts(window.page))

@@ -49,10 +49,10 @@ def test_a_live_stream_is_found_and_its_channels_chosen_by_mouse(qtbot):
     dialog = open_dialog(qtbot, lambda: [found for found in finder.streams() if found.source_id == "start-dialog"])
     wait_for(qtbot, dialog.start_button.isEnabled)
     assert dialog.streams.item(0).text().startswith("<b>Amp</b>\nEEG, 3 channels at 500 Hz")
-    assert dialog.electrodes.title.text() == "Channels: 2 of 3"
+    assert dialog.electrodes.title.text() == "Channels: 2 of 3. Click or drag."
     qtbot.mouseClick(dialog.electrodes.none_button, LEFT)
     assert not dialog.start_button.isEnabled()
-    box = dialog.electrodes.channels.visualItemRect(dialog.electrodes.channels.item(1))
+    box = dialog.electrodes.channels.visualItemRect(dialog.electrodes.channels.cells["Fp2"])
     qtbot.mouseClick(dialog.electrodes.channels.viewport(), LEFT, pos=QPoint(box.left() + 10, box.center().y()))
     qtbot.mouseClick(dialog.start_button, LEFT)
     assert dialog.choice == Choice("stream", "<b>Amp</b>", channels=("Fp2",))
@@ -119,7 +119,7 @@ def test_each_electrode_gets_its_trace_and_a_verdict_before_anything_is_recorded
         assert np.isfinite(dialog.electrodes.plot.curves[0].getData()[1]).all()
 
         def verdicts():
-            return [dialog.electrodes.channels.item(row).text() for row in range(3)]
+            return [cell.text() for cell in dialog.electrodes.channels.cells.values()]
 
         def is_judged():
             outlet.push((eeg(1, 3) * [1, 0, 1] + np.outer(hum[:250], [0, 0, 1])).astype(np.float32))

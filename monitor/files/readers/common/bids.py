@@ -1,4 +1,4 @@
-"""The tables that BIDS keeps beside a recording: `channels.tsv` and `events.tsv`."""
+"""The tables that BIDS keeps beside a recording: `channels.tsv`, `electrodes.tsv` and `events.tsv`."""
 
 import csv
 import math
@@ -9,7 +9,7 @@ from pathlib import Path
 
 from monitor.files.readers.common.channels import mark_bad
 from monitor.limits import MAX_DESCRIPTION_BYTES
-from monitor.source import Channel, Marker
+from monitor.source import Channel, Marker, in_metres
 
 _Row = dict[str, str]
 _TEXT_COLUMNS = ("trial_type", "value", "stim_type", "description")
@@ -19,12 +19,17 @@ _SAME_TIME_S = 0.02
 
 
 def with_bids_channels(path: Path, channels: Sequence[Channel], warnings: list[str]) -> list[Channel]:
-    """Return the channels with the table's types and bad marks, and its units where the header has none."""
+    """Return the channels with the tables' types, bad marks and positions, and units where the header has none."""
     rows = {row.get("name", ""): row for row in _read_table(path, "channels", warnings)}
     described = [
         replace(each, kind=row.get("type") or each.kind, unit=each.unit or row.get("units", ""))
         for each, row in ((channel, rows.get(channel.label, {})) for channel in channels)
     ]
+    contacts = _read_table(path, "electrodes", warnings) if path.stem.endswith("_ieeg") else []
+    # A picture's pixels have no z.
+    places = in_metres([[_number(({"z": "0"} | row).get(axis, "")) for axis in "xyz"] for row in contacts])
+    positions = {row.get("name"): place for row, place in zip(contacts, places, strict=True)}
+    described = [replace(each, position=positions.get(each.label) or each.position) for each in described]
     return mark_bad(described, {name for name, row in rows.items() if row.get("status", "").lower() == "bad"}, warnings)
 
 
@@ -50,11 +55,16 @@ def _find_table(path: Path, suffix: str) -> Path | None:
         return None
     for folder in path.absolute().parents:
         tables = (each for each in folder.glob(f"*{suffix}.tsv") if each.stem.rpartition("_")[2] == suffix)
-        if fitting := [each for each in tables if {*each.stem.split("_")[:-1]} <= {*entities} and each.is_file()]:
+        if fitting := [each for each in tables if _entities_of(each) <= {*entities} and each.is_file()]:
             return max(sorted(fitting), key=lambda table: table.stem.count("_"))
         if not _BIDS_FOLDER.fullmatch(folder.name):
             break
     return None
+
+
+def _entities_of(table: Path) -> set[str]:
+    """Return the parts of a table's name, but for the space that only the electrodes' has."""
+    return {part for part in table.stem.split("_")[:-1] if not part.startswith("space-")}
 
 
 def _read_table(path: Path, suffix: str, warnings: list[str]) -> list[_Row]:
@@ -68,9 +78,7 @@ def _read_table(path: Path, suffix: str, warnings: list[str]) -> list[_Row]:
         text = stored.decode("utf-16" if stored[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
         lines = filter(str.strip, text.splitlines())  # read one by one, so that a stray quote swallows no row
         headings, *rows = (next(csv.reader([line], delimiter="\t")) for line in lines)
-        if ("name" if suffix == "channels" else "onset") not in (
-            headings := [cell.strip().lower() for cell in headings]
-        ):
+        if ("onset" if suffix == "events" else "name") not in (headings := [cell.strip().lower() for cell in headings]):
             raise csv.Error
     except (csv.Error, ValueError):
         warnings.append(f"{table.name} is not used, as it is no BIDS table of under 4 MiB. Give it headings, and tabs.")

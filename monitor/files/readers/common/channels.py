@@ -8,8 +8,7 @@ from dsp.arrays import RATE_HZ
 from dsp.labels import listing
 from monitor.limits import MAX_RATE_HZ, MIN_RATE_HZ, check_shape
 from monitor.session.channels import choose_channels, unique_labels
-from monitor.session.channels.choosing import MARKED_BAD
-from monitor.session.channels.kinds import is_eeg_type
+from monitor.session.channels.kinds import MARKED_BAD, is_eeg_type
 from monitor.source import Channel, InputSettings, SourceInfo
 from monitor.text import printable
 

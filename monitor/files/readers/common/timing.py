@@ -10,10 +10,11 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.errors import InputError, RateNeededError
+from dsp.labels import site_named
 from monitor.files.readers.common.recording import Loss, Segment, losses_from_stamps, segments_between
 from monitor.files.readers.common.series import MAX_UNIX_S, MIN_UNIX_S, Series, Spacing, measure_spacing, typical_step
 from monitor.limits import check_shape
-from monitor.session.channels.labels import electrode_of, says_eeg, words_of
+from monitor.session.channels.labels import says_eeg, words_of
 from monitor.session.clock.spacing import burst_ends
 from monitor.source import InputSettings
 
@@ -88,7 +89,7 @@ def is_time_column(heading: str, head: Floats) -> bool:
 
     One that is named as EEG must rise exactly, or a settling electrode would pass.
     """
-    is_named_time, is_named_eeg = is_time_heading(heading), says_eeg(heading) or electrode_of(heading) is not None
+    is_named_time, is_named_eeg = is_time_heading(heading), says_eeg(heading) or site_named(heading) is not None
     if is_named_time and not is_named_eeg:
         return True
     step = typical_step(head, is_named_time)

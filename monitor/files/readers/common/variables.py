@@ -10,13 +10,12 @@ import numpy as np
 
 from dsp.arrays import Floats
 from dsp.errors import InputError, RateNeededError
-from dsp.labels import listing
+from dsp.labels import bare, listing
 from monitor.files.readers.common.recording import ChunkedRecording, Fetch
 from monitor.files.readers.common.series import BATCH_ROWS, BATCH_VALUES, Series
 from monitor.files.readers.common.timing import find_timing, is_time_column
 from monitor.limits import MAX_CHANNELS
 from monitor.session.channels.kinds import Verdict, judge
-from monitor.session.channels.labels import bare
 from monitor.source import Channel, InputSettings, SourceInfo
 from monitor.text import printable
 

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
+from dsp.labels import bare
 from monitor.files.readers.common.timing import is_time_heading
 from monitor.files.readers.tables.cells import Content
 from monitor.files.readers.tables.columns import Column, Description, Role
 from monitor.files.readers.tables.layout import Layout
 from monitor.session.channels.kinds import Verdict, judge
-from monitor.session.channels.labels import bare
 from monitor.source import Channel
 
 _MUSE_SITES = {"tp9", "af7", "af8", "tp10"}

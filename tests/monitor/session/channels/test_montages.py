@@ -63,7 +63,7 @@ def test_a_recorded_reference_of_zeros_is_no_dead_electrode():
     [
         ({"channels": "Fp1-F9"}, "has no channel F9"),
         ({"channels": "Fp1-fp1"}, "a channel less itself"),
-        ({"reference": "avg"}, "no channel avg.*--reference auto, average, none, or some of: Fp1"),
+        ({"reference": "avg"}, "no channel avg.*--reference auto, average, bipolar, none, or some of: Fp1"),
         ({"reference": "M1,"}, "--reference"),
         ({"reference": "M1", "channels": "M1"}, "no channel to analyse"),
     ],
