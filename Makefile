@@ -3,14 +3,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 DATA_FLAG = $(if $(DATA),--data "$(DATA)")
 
-.PHONY: demo test lint bench validate pages fit qt-libraries docs
+.PHONY: demo test compiled lint bench validate pages fit qt-libraries docs
 
 demo: .venv/installed qt-libraries
 	$(BIN)/wakewatch demo $(ARGS)
 
-test: .venv/installed-dev qt-libraries
-	$(BIN)/python -m compileall -q dsp gui monitor stream_sim wakewatch  # for the many processes that tests start
+test: compiled qt-libraries
 	$(BIN)/python -m pytest -n 4 --dist worksteal $(ARGS)
+
+# Once, for the many processes that the tests start.
+compiled: .venv/installed-dev
+	$(BIN)/python -m compileall -q dsp gui monitor stream_sim wakewatch
+	$(BIN)/python -m tests.support.compiling
 
 .PHONY: test-windows
 test-windows: $(BIN)/pip

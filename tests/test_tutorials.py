@@ -20,14 +20,15 @@ def commands_of(page):
     return [shlex.split(line.removeprefix("wakewatch ")) for block in blocks for line in block.splitlines()]
 
 
-def test_a_first_case_alerts_before_six_minutes_and_can_be_looked_back_on(tmp_path):
+def test_a_first_case_alerts_before_six_minutes_and_can_be_looked_back_on(tmp_path, monkeypatch, one_process):
+    monkeypatch.chdir(tmp_path)
     demo, simulate, streams, watch, report, review = commands_of("first-case.md")
-    assert run(*demo, "--duration", 5, cwd=tmp_path).returncode == 0
+    assert invoke(*demo, "--duration", 2, "--headless").exit_code == 0
     with process(*COMMAND, *simulate):
-        wait_until(lambda: "wakewatch-emergence" in run(*streams).stdout)
-        for arguments in (watch, report, [*review, "--screenshot", "review.png"]):
-            done = run(*arguments, cwd=tmp_path)
-            assert done.returncode == 0, done.stderr
+        wait_until(lambda: "wakewatch-emergence" in invoke(*streams).stdout)
+        done = run(*watch)
+        assert done.returncode == 0, done.stderr
+    assert [invoke(*report).exit_code, invoke(*review, "--screenshot", "review.png").exit_code] == [0, 0]
     case = wakewatch.load(tmp_path / "practice")
     assert len(case.trends) == 9 * 60
     assert case.events.query("kind == 'emergence'")["time_s"].tolist() == [pytest.approx(5.5 * 60, abs=30)]

@@ -118,7 +118,7 @@ class ChannelMap(Chart):
 
     def _plot_grid(self, levels: Floats, labels: list[str], layout: Layout) -> tuple[Floats, Floats]:
         self.layout.activate()
-        square = 2 ** round(math.log2(len(levels)) / 2)  # as electrode grids are numbered
+        square = 2 ** math.floor(math.log2(len(levels)) / 2 + 0.5)  # as electrode grids are numbered
         theme, rows = self.theme, layout.arrange(labels, self.box.width() / max(1, self.box.height()), square)
         places = {label: (across, down) for down, row in enumerate(rows) for across, label in enumerate(row)}
         x, y = np.array([places[label] for label in labels]).T + 0.5

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from monitor.session.history import History
@@ -24,7 +25,9 @@ def contact_figure(history: History) -> Figure | None:
     _draw_map(
         panels["a"], history, "Midpoint of each contact's shift (s)", {at: each.t0_s for at, each in shifts.items()}, 0
     )
-    _draw_map(panels["b"], history, "Ratio, f2/f1", {at: each.f2_hz / each.f1_hz for at, each in shifts.items()}, 2)
+    _draw_map(
+        panels["b"], history, "Ratio, f2/f1", {at: each.f2_hz / each.f1_hz for at, each in shifts.items()}, 2, (1, 2)
+    )
     _draw_frequencies(panels["c"], history)
     return figure
 
@@ -42,12 +45,22 @@ def contact_table(history: History) -> Table:
     return Table(["", "Median", "Lowest", "Highest"], rows)
 
 
-def _draw_map(axes: Axes, history: History, title: str, values: dict[str, float], decimals: int) -> None:
+def _draw_map(
+    axes: Axes,
+    history: History,
+    title: str,
+    values: dict[str, float],
+    decimals: int,
+    least_scale: tuple[float, ...] = (),
+) -> None:
     rows = history.layout.arrange(history.layout.contacts, 1.0)
     is_contact, shown = np.array(rows) != "", np.array([[values.get(label, np.nan) for label in row] for row in rows])
-    axes.pcolormesh(np.where(is_contact, 0, np.nan), color=LIGHT_GREY, edgecolor="white", linewidth=0.8, alpha=0.4)
+    axes.pcolormesh(
+        np.where(is_contact, 0, np.nan), cmap=ListedColormap([LIGHT_GREY]), edgecolor="white", linewidth=0.8
+    )
     mesh = axes.pcolormesh(shown, edgecolor="white", linewidth=0.8)
     if values:
+        mesh.set_clim(*np.sort([*values.values(), *least_scale])[[0, -1]])
         axes.figure.colorbar(mesh, shrink=0.8, pad=0.02)
     for down, across in np.argwhere(is_contact) if len(rows[0]) <= _MAX_LABELLED_COLUMNS else ():
         value, label = float(shown[down, across]), printable(rows[down][across])[:9]

@@ -2,7 +2,6 @@
 
 from functools import cache
 
-import antropy
 import mne
 import numpy as np
 import pytest
@@ -145,6 +144,8 @@ def test_both_lz_kernels_count_as_the_definition_does(runs, repeats, tail):
 
 
 def test_lz_counts_equal_antropys(real):
+    import antropy  # here, as it compiles for seconds
+
     filtered = plain.band(real[2], 0.5, 30)
     windows = [filtered[end - 1000 : end] for end in range(1000, 15001, 250)]
     expected = [antropy.lziv_complexity(window > np.median(window)) for window in windows]
@@ -152,6 +153,8 @@ def test_lz_counts_equal_antropys(real):
 
 
 def test_lzc_joins_the_good_channels_in_order():
+    import antropy
+
     signal = power_law(6, n_channels=4) * [[1], [5], [0], [0.3]]
     windows = plain.band(signal[[0, 1, 3]], 0.5, 30)[:, -1000:]
     joined = (windows > np.median(windows, axis=1, keepdims=True)).ravel()

@@ -5,6 +5,7 @@ import pytest
 from PyQt6.QtCore import QRectF, Qt
 from PyQt6.QtTest import QTest
 
+from dsp.labels import sites_of
 from dsp.measures import MEASURES
 from dsp.shift.sigmoid import Rescaling
 from gui.drawing.theme import DARK
@@ -132,11 +133,11 @@ def test_a_scalp_map_puts_each_value_at_its_electrode(qtbot):
 
 
 def test_a_map_stays_within_its_values_and_near_its_good_electrodes():
-    scalp = Scalp.of([Channel(label) for label in TEN_TWENTY])
+    scalp = Scalp.of([Channel(label) for label in TEN_TWENTY], sites_of(TEN_TWENTY).items())
     image = scalp.interpolate(np.where(np.arange(19) < 7, np.arange(19), np.nan))
     assert np.nanmin(image) >= 0 and np.nanmax(image) <= 6
     assert np.isfinite(image[10:25, 25:45]).all() and np.isnan(image[45:]).all()
-    assert Scalp.of([Channel(f"G{index}", position=(0, 0, 0)) for index in range(20)]) is None
+    assert Scalp.of([Channel(f"G{index}", position=(0, 0, 0)) for index in range(20)], ()) is None
 
 
 def test_without_positions_a_few_channels_are_ranked_and_many_are_a_grid(qtbot):

@@ -14,6 +14,7 @@ from gui.windows.start import Choice, StartDialog
 from monitor.live.preview import Preview
 from monitor.lsl.discovery import FoundStream, StreamFinder
 from monitor.lsl.library import load_pylsl
+from monitor.source import Channel, SourceInfo
 from tests.support.live import eeg, watching
 from tests.support.plain_outlet import PlainOutlet
 from tests.support.running import wait_until
@@ -61,7 +62,9 @@ def test_a_live_stream_is_found_and_its_channels_chosen_by_mouse(qtbot):
 
 
 def test_a_stream_that_goes_is_not_swapped_for_another(qtbot, monkeypatch):
-    monkeypatch.setattr(start, "preview_stream", lambda stream: Preview(("Fz",), (0,), ()))
+    monkeypatch.setattr(
+        start, "preview_stream", lambda stream: Preview(("Fz",), (0,), (), SourceInfo("amp", 250, (Channel("Fz"),)))
+    )
     streams = [FoundStream("Bed A", "EEG", 1, 250, "pc")]
     monkeypatch.setattr(start, "ElectrodeCheck", lambda *_: None)
     dialog = open_dialog(qtbot, lambda: streams)

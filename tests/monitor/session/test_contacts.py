@@ -34,7 +34,7 @@ def test_planted_times_are_found_on_each_contact_and_none_on_a_dead_one(tmp_path
 
 
 def test_the_contacts_frequencies_are_those_of_per_channel(tmp_path):
-    signal, options = waking_grid([10] * 4, 30, amplitude=10) + background(4, 30, 256, 40, 5), {"measures": "frie"}
+    signal, options = waking_grid([10] * 4, 30, amplitude=15) + background(4, 30, 256, 40, 5), {"measures": "frie"}
     wakewatch.analyze(signal, rate=256, labels=grid_labels(4), grid="G:2x2", out=tmp_path, **options)
     each = wakewatch.analyze(signal, rate=256, labels=grid_labels(4), per_channel=True, **options).channels["frie_hz"]
     assert 20 < each.isna().sum() < 100

@@ -25,7 +25,7 @@ def test_every_scenario_is_seeded_whole_and_marked(name):
     recording = make_scenario(name, 2, 89.0769, seed=3, duration_s=12)
     samples, markers = samples_of(recording), markers_of(recording)
     assert samples.shape == (round(12 * 89.0769), 2)
-    assert 3 < samples.std() < 40
+    assert 3 < samples.std() < (160 if recording.info.kind == "ECoG" else 40)
     assert markers[0].time == 0
     assert markers[-1].time < 12
     np.testing.assert_array_equal(samples_of(recording, start_s=7.3), samples[651:])

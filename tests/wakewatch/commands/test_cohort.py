@@ -96,7 +96,7 @@ def test_a_process_that_dies_fails_its_own_case_only(files, tmp_path):
 
 def test_a_dask_cluster_gives_the_serial_results_though_a_worker_is_killed(tmp_path):
     distributed = pytest.importorskip("distributed")
-    files = [save_fif(tmp_path / f"p{seed}.fif", seed=seed, seconds=1500) for seed in range(3)]
+    files = [save_fif(tmp_path / f"p{seed}.fif", seed=seed, seconds=600) for seed in range(3)]
     out = tmp_path / "cluster"
     with distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
         address = cluster.scheduler_address
