@@ -47,7 +47,7 @@ class ChannelMap(Chart):
         """Where each channel is drawn, in pixels."""
         self.readings: list[str] = []
         """What the mouse reads at each channel."""
-        self._cell_labels: list[tuple[QRectF, str, str]] = []
+        self._cell_labels: list[tuple[float, float, str, str]] = []
 
     def set_theme(self, theme: Theme) -> None:
         super().set_theme(theme)
@@ -127,9 +127,8 @@ class ChannelMap(Chart):
         cell = QRectF(self.box.to_pixel(0, 0), self.box.to_pixel(1, 1))
         if cell.height() >= theme.px(12) and all(theme.text_width(label, 9) < cell.width() for label in labels):
             for across, down, label, level in zip(x, y, labels, levels, strict=True):
-                cell.moveCenter(self.box.to_pixel(across, down))
                 colour = theme.faint if math.isnan(level) else ink_on(level)
-                self._cell_labels.append((QRectF(cell), label, colour))
+                self._cell_labels.append((across, down, label, colour))
         return x, y
 
     def _add_cells(self, x: Floats, y: Floats, height: float, levels: Floats) -> None:
@@ -140,7 +139,8 @@ class ChannelMap(Chart):
 
     def draw_captions(self, canvas: Canvas) -> None:
         super().draw_captions(canvas)
-        for cell, label, colour in self._cell_labels:
+        for x, y, label, colour in self._cell_labels:  # placed only now: a neighbour's layout may have moved the box
+            cell = QRectF(self.box.to_pixel(x - 0.5, y - 0.5), self.box.to_pixel(x + 0.5, y + 0.5))
             canvas.text(cell, label, 9, colour, CENTRE)
 
 
