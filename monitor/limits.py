@@ -5,6 +5,8 @@ from dsp.errors import InputError
 MAX_CHANNELS = 2048
 MIN_RATE_HZ = 50.0
 MAX_RATE_HZ = 50_000.0
+MAX_CASE_S = 400 * 86_400
+"""A later time in a file is damage."""
 MAX_DESCRIPTION_BYTES = 4 * 2**20
 MAX_MARKER_CHARACTERS = 4096
 MAX_SETTINGS_BYTES = 2**20

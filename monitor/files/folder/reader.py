@@ -24,13 +24,13 @@ from monitor.files import layout
 from monitor.files.folder.files import DSA_TYPE, NPY_HEADER_BYTES, event_line
 from monitor.files.folder.tables import Table, read_events
 from monitor.files.held import set_aside_file
+from monitor.limits import MAX_CASE_S
 from monitor.session.history import CONTACT_HZ, Baseline, History, Status
 from monitor.session.settings.model_file import model_name
 from monitor.source import Anchor, Bookmark, Channel, InputSettings
 from monitor.text import clock_time, from_cell
 
 _REMEDY = "Restore it, or run `wakewatch analyze` on the recording again."
-_MAX_CASE_S = 400 * 86_400
 _Stored = TypeVar("_Stored")
 
 
@@ -136,7 +136,7 @@ def open_session(folder: Path, salvage: bool = False, summary: dict[str, Any] | 
         events_table.lose(f"is damaged (it lacks an alert that {layout.SUMMARY} lists)")
     if len(values) and not events_table.header:
         events_table.note("is empty")
-    if len(values) < summed_up_s - (not summary.get("finished")) < _MAX_CASE_S:
+    if len(values) < summed_up_s - (not summary.get("finished")) < MAX_CASE_S:
         trends.note(f"ends at {clock_time(len(values))} of {clock_time(summed_up_s)}")
         if salvage:
             values = np.pad(values, ((0, summed_up_s - len(values)), (0, 0)), constant_values=np.nan)

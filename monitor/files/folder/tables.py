@@ -16,12 +16,12 @@ from dsp.arrays import Floats
 from dsp.frames import Event
 from monitor.files import layout
 from monitor.files.folder.files import row_time
+from monitor.limits import MAX_CASE_S
 from monitor.text import from_cell
 
 _TEXT_COLUMNS = ("kind", "text", "stream", "channel")
 _LINE_WITH_ZEROS = re.compile(rb"\0[^\n]*\n?")
 _ODD_ROW = re.compile(rb"\n(?![0-9]+,)[^\n]+")
-_MAX_SECONDS = 400 * 86_400
 _Row = TypeVar("_Row")
 
 
@@ -143,7 +143,7 @@ def _event(row: Mapping[str, str]) -> Event:
 
 
 def _second(row: Mapping[str, str]) -> int:
-    if not ((time_s := float(row["time_s"])).is_integer() and 0 < time_s < _MAX_SECONDS):
+    if not ((time_s := float(row["time_s"])).is_integer() and 0 < time_s < MAX_CASE_S):
         raise ValueError(time_s)
     return int(time_s)
 

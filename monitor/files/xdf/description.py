@@ -8,13 +8,12 @@ from xml.etree.ElementTree import Element
 
 from dsp.errors import InputError
 from monitor.files.xdf.encoding import NUMBER_FORMATS, STRING
-from monitor.limits import MAX_CHANNELS, MAX_DESCRIPTION_BYTES
+from monitor.limits import MAX_CASE_S, MAX_CHANNELS, MAX_DESCRIPTION_BYTES
 from monitor.session.channels.kinds import INTRACRANIAL_TYPES
 from monitor.source import Anchor, Channel, SourceInfo, in_metres
 from monitor.text import printable
 
 MAX_DEPTH = 50  # writing XML recurses
-_MAX_ANCHOR_S = 400 * 86_400  # a later time is damage
 _MIN_HEAD_RADIUS_M, _MAX_HEAD_RADIUS_M = 0.03, 0.2
 
 # liblsl passes on control characters, raw or by number, although XML forbids them.
@@ -82,7 +81,7 @@ def parse_anchor(file_header: bytes) -> Anchor | None:
     """Return where in its case a file begins, if it continues one."""
     root = parse_xml(file_header)
     time_s, stamp = _number(root, "after_s"), _number(root, "after_stamp")
-    return Anchor(time_s, math.nan if stamp is None else stamp) if time_s and 0 < time_s < _MAX_ANCHOR_S else None
+    return Anchor(time_s, math.nan if stamp is None else stamp) if time_s and 0 < time_s < MAX_CASE_S else None
 
 
 def parse_xml(xml: str | bytes) -> Element:

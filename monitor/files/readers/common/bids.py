@@ -3,13 +3,16 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from dsp.labels import listing
 from monitor.files.readers.common.channels import mark_bad
 from monitor.limits import MAX_DESCRIPTION_BYTES
 from monitor.source import Channel, Marker, in_metres
+from monitor.text import printable
 
 _Row = dict[str, str]
 _TEXT_COLUMNS = ("trial_type", "value", "stim_type", "description")
@@ -29,6 +32,8 @@ def with_bids_channels(path: Path, channels: Sequence[Channel], warnings: list[s
     # A picture's pixels have no z.
     places = in_metres([[_number(({"z": "0"} | row).get(axis, "")) for axis in "xyz"] for row in contacts])
     positions = {row.get("name"): place for row, place in zip(contacts, places, strict=True)}
+    if unread := [row.get("name", "") for row, place in zip(contacts, places, strict=True) if "x" in row and not place]:
+        warnings.append(f"The electrodes.tsv of {path.name} has no usable position for {printable(listing(unread))}.")
     described = [replace(each, position=positions.get(each.label) or each.position) for each in described]
     return mark_bad(described, {name for name, row in rows.items() if row.get("status", "").lower() == "bad"}, warnings)
 
@@ -89,6 +94,6 @@ def _read_table(path: Path, suffix: str, warnings: list[str]) -> list[_Row]:
 
 def _number(cell: str) -> float:
     try:
-        return float(cell.replace(",", "."))
+        return float(unicodedata.normalize("NFKC", cell).replace(",", ".").replace("−", "-"))
     except ValueError:
         return math.nan
