@@ -52,7 +52,8 @@ class Emergence(Measure):
         if setup.carried_hz < (needed_hz := model.bands.needs_hz):
             raise UnavailableError(f"it needs {needed_hz:g} Hz, and this rate carries only {setup.carried_hz:.3g} Hz")
         self._falls_back = model.no_emg and not (settings.no_emg or settings.model)
-        self._channels, self._features = ChannelChoice(setup.channels, setup.layout), Features(model.bands)
+        self._channels = ChannelChoice(setup.channels, setup.layout)
+        self._features = Features(model.bands.for_electrodes(setup.layout.is_intracranial))
         self._judge = Judge(model, knows_the_spectrum=bool(settings.model) or not setup.layout.is_intracranial)
 
     def update(self, block: Block) -> Values:

@@ -46,6 +46,12 @@ class Bands(NamedTuple):
     blind_from_hz: float
     needs_hz: float
     """What the input's rate must carry."""
+    lines_from_hz: float = 0.0
+    """A steady line under this stays in the signal."""
+
+    def for_electrodes(self, is_intracranial: bool) -> "Bands":
+        """Return the bands for such channels. On the cortex, the waking rhythm itself is a narrow line in beta."""
+        return self._replace(lines_from_hz=BETA_TO_HZ + 3) if is_intracranial else self
 
 
 WITH_MUSCLE = Bands(((5,), (9,), (13.5, 18), (22.5, 27), (31.5, 36)), 48, 36)
@@ -80,6 +86,7 @@ class Spectrometer:
 
     def __init__(self, bands: Bands, n_streams: int) -> None:
         self._probes = _make_probes(bands)
+        self._may_be_line = self._probes.grid_hz[_LINE_REACH:] >= bands.lines_from_hz
         n_steps = len(self._probes.grid_hz)
         self._recent = np.zeros((_LINE_S, n_streams, n_steps + _LINE_REACH), np.float32)
         self._seconds, self._streams, self._no_line = 0, np.arange(n_streams), np.full(n_streams, np.nan)
@@ -114,7 +121,7 @@ class Spectrometer:
         self._seconds += 1
         steady = self._recent.sum(axis=0)
         beside = np.maximum(steady[:, : -2 * _LINE_REACH], steady[:, 2 * _LINE_REACH :])
-        heights = steady[:, _LINE_REACH:-_LINE_REACH] / beside
+        heights = self._may_be_line * steady[:, _LINE_REACH:-_LINE_REACH] / beside
         if self._seconds < LINE_WAIT_S or heights.max() < _LINE_HEIGHT:
             return streams, self._no_line, self._no_line
         # A line in beta may be the brain's own, so it yields to any other. The grid's end may hold the first's leak.

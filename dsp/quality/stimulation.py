@@ -19,7 +19,7 @@ _BLOCKS = 20
 _MIN_BLOCKS, _PAUSE_BLOCKS = 4, 8
 """A train is recognised after the first count of blocks, and is over after the second without a pulse."""
 _RISE = 4.0
-"""A contact's steps from sample to sample grow this many times."""
+"""A contact's steps from sample to sample grow this many times. Half of that keeps a train going."""
 _USUAL_STEP = 0.1
 """How far the usual levels move in a second, in nepers."""
 _BRAIN_HZ, _MAX_BRAIN_SHARE = 32.0, 0.2
@@ -27,16 +27,16 @@ _BRAIN_HZ, _MAX_BRAIN_SHARE = 32.0, 0.2
 _MIN_PERIODIC, _MIN_LAG_S = 0.6, 0.004
 """The steps' autocorrelation at some lag beyond one pulse's own length."""
 _PULSED_KURTOSIS, _TWO_TONES_KURTOSIS = 3.0, 2.25
-"""Hum stays under the first, whatever its harmonics. A pure tone has 1.5."""
-_FOCAL_RATIO, _FOCAL_UV = 4.0, 1000.0
+"""Hum with weak harmonics stays under the first. A pure tone has 1.5."""
+_FOCAL_RATIO, _FOCAL_UV, _HUGE_UV = 4.0, 1000.0, 2000.0
 """A low sampling rate smooths pulses. A train that is so much larger on some contacts than on the far ones need only
-pass the second kurtosis, and one that also spans so much may be a tone."""
+pass the second kurtosis, and one that also spans so much may be a tone. So may any that spans the last."""
 _N_JUDGED = 4
 """The contacts that rose most. The stimulated two may be held at a rail."""
 MAX_TRAIN_S, MAX_RECOVERY_S = 20, 10
 """Whatever lasts longer is left to the other rules, and to their alarms."""
-_SETTLED_RATIO = 2.0
-"""A contact has recovered once its range is within this ratio of the usual one."""
+_SETTLED_RATIO, _SETTLED_DRIFT = 2.0, 0.3
+"""A contact has recovered once its range is within that ratio of the usual one, and it drifts by that share of it."""
 
 
 class Train(NamedTuple):
@@ -53,7 +53,7 @@ class Stimulation:
     def __init__(self, n_channels: int) -> None:
         self._usual = np.full((2, n_channels), np.nan)
         """Each channel's RMS step, and its range."""
-        self._last_blocks = np.empty((n_channels, 0), np.float32)
+        self._last_steps, self._last_mean = np.empty((n_channels, 0), np.float32), np.zeros(n_channels)
         self._train_s, self._quiet_blocks, self._recovery_s = 0, _PAUSE_BLOCKS, MAX_RECOVERY_S
         self.blanked: Mask = np.zeros(n_channels, bool)
 
@@ -66,12 +66,12 @@ class Stimulation:
         steps = np.diff(second.raw[:, -_BLOCKS * size :], axis=1, append=second.raw[:, -1:]).astype(np.float32)
         steps[second.missing] = np.nan
         # The end of the last second is looked at again, so that a train may begin at any time.
-        steps, self._last_blocks = np.hstack([self._last_blocks, steps]), steps[:, -(_MIN_BLOCKS - 1) * size :]
+        steps, self._last_steps = np.hstack([self._last_steps[:, -(_MIN_BLOCKS - 1) * size :], steps]), steps
         blocks = steps.reshape(len(steps), -1, size)
         levels, span = np.sqrt(np.vecdot(blocks, blocks) / size), second.highest - second.lowest
-        risen = levels > _RISE * self._usual[0, :, None]
-        is_active = np.count_nonzero(risen, axis=0) >= min(2, len(steps))
-        pulses, train = self._find_pulses(blocks, levels, is_active, second) if is_active.any() else None, None
+        risen = levels / self._usual[0, :, None] / (_RISE if self._quiet_blocks else _RISE / 2)
+        is_active = np.count_nonzero(risen > 1, axis=0) >= min(2, len(steps))
+        pulses, train = _find_pulses(blocks, levels, risen, is_active, second) if is_active.any() else None, None
         if pulses is None:
             self._quiet_blocks += _BLOCKS
         else:
@@ -81,39 +81,46 @@ class Stimulation:
                 self._train_s, train = 0, Train(second.time_s - (len(is_active) - first) / _BLOCKS, nearest)
             self._train_s, self._quiet_blocks = self._train_s + 1, n_after
 
+        mean = second.raw.mean(axis=1) if pulses or self.blanked.any() else self._last_mean
+        drift, self._last_mean = np.abs(mean - self._last_mean), mean
         if pulses is not None and self._train_s <= MAX_TRAIN_S:
             self._recovery_s, self.blanked = 0, np.ones(len(steps), bool)
             return train
         self._recovery_s += 1
         if self._recovery_s > 1 or self._train_s > MAX_TRAIN_S:
             is_unsettled = (span > _SETTLED_RATIO * self._usual[1]) | (_SETTLED_RATIO**2 * span < self._usual[1])
+            is_unsettled |= drift > _SETTLED_DRIFT * self._usual[1]
             self.blanked = self.blanked & is_unsettled & (self._recovery_s < MAX_RECOVERY_S)
         now = np.array([np.sort(levels, axis=1)[:, _BLOCKS // 2], span])
         bounded = np.clip(now, self._usual / math.exp(_USUAL_STEP), self._usual * math.exp(_USUAL_STEP))
         np.copyto(self._usual, np.where(np.isnan(self._usual), now, bounded), where=(now > 0) & ~self.blanked)
         return None
 
-    def _find_pulses(
-        self, blocks: Floats, levels: Floats, is_active: Mask, second: Second
-    ) -> tuple[int, int, list[int]] | None:
-        """Return the first and the end block of the longest active run, and its largest channels, if it is a train."""
-        runs = run_lengths(is_active)
-        end = int(runs.argmax()) + 1
-        first = end - int(runs.max())
-        if end - first < _MIN_BLOCKS:
-            return None
-        sizes = np.nan_to_num(np.sort(levels[:, first:end], axis=1)[:, (end - first - 1) // 2])
-        order = np.argsort(-sizes, kind="stable")
-        judged = order[sizes[order] > _RISE * self._usual[0, order]][:_N_JUDGED]
-        if len(judged) < min(2, len(blocks)):
-            return None
-        min_kurtosis = _PULSED_KURTOSIS
-        if sizes.max() > _FOCAL_RATIO * np.quantile(sizes[sizes > 0], 0.25):
-            min_kurtosis = _TWO_TONES_KURTOSIS * ((second.highest - second.lowest)[judged[:2]].min() < _FOCAL_UV)
-        # A run's first and last block may hold only a part of it, and a recovery's jump.
-        steps = blocks[judged, first + (first > 0) : end - (end < len(is_active))].reshape(len(judged), -1)
-        is_train = _are_trains(steps.astype(np.float64), second.raw.shape[1], min_kurtosis)
-        return (first, end, sorted(judged[:2].tolist())) if 2 * np.count_nonzero(is_train) >= len(judged) else None
+
+def _find_pulses(
+    blocks: Floats, levels: Floats, risen: Floats, is_active: Mask, second: Second
+) -> tuple[int, int, list[int]] | None:
+    """Return the first and the end block of the longest active run, and its largest channels, if it is a train.
+
+    `risen` are the `levels` over those that count as a rise.
+    """
+    runs = run_lengths(is_active)
+    end = int(runs.argmax()) + 1
+    first = end - int(runs.max())
+    if end - first < _MIN_BLOCKS:
+        return None
+    sizes, rises = np.nan_to_num(np.sort([levels[:, first:end], risen[:, first:end]])[..., (end - first - 1) // 2])
+    order = np.argsort(-sizes, kind="stable")
+    judged = order[rises[order] > 1][:_N_JUDGED]
+    if len(judged) < min(2, len(blocks)):
+        return None
+    span_uv, min_kurtosis = (second.highest - second.lowest)[judged[:2]].min(), _PULSED_KURTOSIS
+    if span_uv > _HUGE_UV or sizes.max() > _FOCAL_RATIO * np.quantile(sizes[sizes > 0], 0.25):
+        min_kurtosis = _TWO_TONES_KURTOSIS * (span_uv < _FOCAL_UV)
+    # A run's first and last block may hold only a part of it, and a recovery's jump.
+    steps = blocks[judged, first + (first > 0) : end - (end < len(is_active))].reshape(len(judged), -1)
+    is_train = _are_trains(steps.astype(np.float64), second.raw.shape[1], min_kurtosis)
+    return (first, end, sorted(judged[:2].tolist())) if 2 * np.count_nonzero(is_train) >= len(judged) else None
 
 
 def _are_trains(steps: Floats, rate_hz: float, min_kurtosis: float) -> Mask:

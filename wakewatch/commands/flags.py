@@ -67,12 +67,14 @@ class InputFlags:
     """How to read a source. The fields are keywords of `make_settings`."""
 
     channels: Annotated[
-        str | None,
+        list[str] | None,
         _analysis(
             "--channels", "A,B", "Channels, pairs (Fp1-F7), ranges (G1..G32) or patterns (G1*); by default all EEG."
         ),
     ] = None
-    exclude: Annotated[str | None, _analysis("--exclude", "A,B", "Channels, ranges or patterns to leave out.")] = None
+    exclude: Annotated[
+        list[str] | None, _analysis("--exclude", "A,B", "Channels, ranges or patterns to leave out; may be repeated.")
+    ] = None
     grid: Annotated[
         list[str] | None, _analysis("--grid", "G:8x8", "A grid or strip: G1, G2… in rows x columns; may be repeated.")
     ] = None
@@ -92,7 +94,10 @@ class InputFlags:
         return make_settings(stored=stored, **self._keywords())
 
     def _keywords(self) -> dict[str, Any]:
-        return asdict(self)
+        if self.channels and self.channels[1:]:
+            warn("--channels is given more than once, and only the last counts. Give one list, with commas.")
+        lists = {"channels": self.channels and self.channels[-1], "exclude": self.exclude and ",".join(self.exclude)}
+        return asdict(self) | lists
 
 
 @dataclass(frozen=True)
@@ -122,7 +127,7 @@ class AnalysisFlags(InputFlags):
     ] = None
 
     def _keywords(self) -> dict[str, Any]:
-        keywords = asdict(self)
+        keywords = super()._keywords()
         keywords["reject"] = not keywords.pop("no_reject")
         keywords["baseline"] = None if self.baseline is None else _parse_baseline(self.baseline)
         return keywords

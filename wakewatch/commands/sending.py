@@ -108,7 +108,7 @@ def replay(
         network.apply()
         device, settings = sending.find_device(), reading.settings().input
         signal = as_signal(open_recording(file, settings))
-        if {reading.channels, reading.exclude, reading.unit, reading.scale} != {None}:
+        if any(flag is not None for flag in (reading.channels, reading.exclude, reading.unit, reading.scale)):
             signal = eeg_in_microvolts(signal, settings)
         _send(signal, sending, device, seed)
 

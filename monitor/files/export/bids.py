@@ -59,11 +59,17 @@ def write_bids(
         warnings.simplefilter("ignore")  # they are advice to a programmer
         raw, notes = as_lazy_raw(signal, folder)
         raw.info["line_freq"], raw.info["bads"] = mains_hz, _bad_channels(signal, left_out)
+        raw.annotations.rename({text: _event_name(text) for text in raw.annotations.description})
         for entry in raw.info["chs"]:
             entry["loc"][:] = float("nan")  # MNE-BIDS would want the head's landmarks with them
         mne_bids.write_raw_bids(raw, path, overwrite=True)
     _write_electrodes(signal, path.directory, subject, path.datatype)
     return notes
+
+
+def _event_name(text: str) -> str:
+    """Return a mark's text, without what readers of events.tsv take for a quoted cell or an empty one."""
+    return "n/a." if text == "n/a" else text.replace('"', "'")
 
 
 def _bad_channels(signal: ExportSignal, left_out: Collection[str]) -> list[str]:

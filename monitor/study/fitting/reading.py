@@ -15,11 +15,13 @@ from dsp.emergence.model import bands_for, shipped_model
 from dsp.emergence.spectra import Bands, quantiles
 from dsp.errors import InputError
 from dsp.frames import ASLEEP_STATES, Frame
+from dsp.layout import Layout
 from dsp.measure import Measure, Setup, Values
 from dsp.runner import ChosenMeasure
 from dsp.settings import Section
 from dsp.signal.block import Block
 from dsp.signal.resample import carried_hz
+from monitor.files.folder.reader import read_summary, stored_layout
 from monitor.session.alarms import AlarmSettings
 from monitor.session.session import Session
 from monitor.session.settings import make_settings
@@ -62,7 +64,10 @@ class CaseToRead:
         try:
             with threadpool_limits(1):  # more threads would only spin
                 excerpts = take_excerpts(lambda tap: self._frames(tap, progress))
-                return read_patient(self.name, self.reference, *excerpts, self.no_emg, self.n_examples)
+                layout = stored_layout(read_summary(self.folder)) or Layout()
+                return read_patient(
+                    self.name, self.reference, *excerpts, self.no_emg, self.n_examples, layout.is_intracranial
+                )
         except InputError as error:
             return self.failed(str(error))
         except Exception as error:
@@ -121,10 +126,16 @@ def readings_of(signals: Floats, are_connected: Mask, bands: Bands) -> Floats:
 
 
 def read_patient(
-    name: str, reference: Reference, signal: Floats, is_connected: Mask, no_emg: bool, n_examples: int
+    name: str,
+    reference: Reference,
+    signal: Floats,
+    is_connected: Mask,
+    no_emg: bool,
+    n_examples: int,
+    is_intracranial: bool = False,
 ) -> Read:
     """Return the examples and readings of one case's excerpts. The same case always gives the same."""
-    bands = bands_for(no_emg)
+    bands = bands_for(no_emg).for_electrodes(is_intracranial)
     readings = readings_of(signal[:, None], is_connected[:, None], bands)[:, 0]
     shown_asleep_s = np.argmax([state in ASLEEP_STATES for state in replay(shipped_model(no_emg), readings).states])
     reference = with_sleep_placed(reference, float(shown_asleep_s), len(readings))

@@ -73,6 +73,20 @@ def test_other_sudden_signals_are_no_stimulation(kind, rate_hz):
     assert not findings(analyse(signal, rate_hz))["text"].str.contains("stimulation").any()
 
 
+def test_a_tone_of_millivolts_on_every_contact_is_a_train_at_a_rate_that_is_no_whole_number():
+    signal, time_s = asleep(40, 500), np.arange(1500) / 500
+    signal[:, 10_000:11_500] += 2000 * np.sin(2 * np.pi * 60 * time_s)
+    (text,) = findings(analyse(signal, 499.7))["text"]
+    assert text.startswith("stimulation")
+
+
+def test_a_slow_recovery_is_blanked_to_its_end():
+    signal = asleep(45, 512)
+    stimulate(signal, 512, 20, 3)
+    signal[:, 23 * 512 :] += 3000 * np.linspace(0.5, 1, 16)[:, None] * np.exp(-np.arange(22 * 512) / 1024)
+    assert len(findings(analyse(signal, 512))) == 1
+
+
 def test_pulses_that_never_end_are_one_event_and_then_an_alarm():
     stimulate(signal := asleep(110, 512), 512, 20, 3, length_s=90, peak=60_000)
     events = findings(analyse(signal, 512))

@@ -64,6 +64,13 @@ def test_a_steady_cortex_has_a_state_and_a_word_on_where_that_was_fitted(rms_uv)
     assert "fitted on the scalp" in result.summary["notes"][0]
 
 
+def test_a_narrow_waking_rhythm_is_not_taken_out_as_interference_and_the_rest_called_suppression():
+    phases = 2 * np.pi * (F2_HZ * np.arange(60 * 256) / 256 + np.random.default_rng(0).random((8, 1)))
+    signal = 100 * np.sin(phases) + background(8, 60, 256, rms=12)
+    result = wakewatch.analyze(signal, rate=256, labels=grid_labels(8), grid="G:2x4", measures="emergence")
+    assert "suppressed" not in set(result.states)
+
+
 def test_limits_follow_the_electrodes_unless_the_user_or_a_stored_case_gives_a_number(tmp_path):
     signal = background(4, 70, 250, 4)
     np.savez(tmp_path / "case.npz", eeg=signal, labels=grid_labels(4, "S"))

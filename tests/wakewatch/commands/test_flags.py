@@ -28,3 +28,9 @@ def test_every_setting_that_a_flag_can_give_has_one():
     assert AnalysisFlags().settings() == make_settings()
     settings = AnalysisFlags(no_reject=True, baseline="30,90").settings()
     assert settings == make_settings(reject=False, baseline=(30, 90))
+
+
+def test_exclusions_add_up_and_a_second_list_of_channels_is_warned_of(capsys):
+    chosen = InputFlags(channels=["G1..G4", "ST*"], exclude=["G8", "G23,G24"]).settings().input
+    assert (chosen.channels, chosen.exclude) == (("ST*",), ("G8", "G23", "G24"))
+    assert "only the last counts" in capsys.readouterr().err
