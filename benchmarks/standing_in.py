@@ -4,6 +4,7 @@ import threading
 from pathlib import Path
 
 from monitor.live.guard import Guard
+from monitor.live.protocol import Protocol
 from monitor.session.alarms import AlarmBoard
 from monitor.session.history import History, Status
 from monitor.session.settings import Settings
@@ -16,7 +17,7 @@ class StandIn:
         self.history, self.alarms, self.out = history, alarms, out
         self.guard, self.settings, self.finished = Guard(alarms), Settings(), threading.Event()
         self.asked_to_stop = self.is_interrupted = self.waits_for_disk = False
-        self.view_turns = 0
+        self.view_turns, self.protocol = 0, Protocol(history, history.add_event)
         history.status = Status.LIVE
 
     def set_channel(self, label: str, on: bool) -> None:

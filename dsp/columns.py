@@ -35,6 +35,8 @@ SCALES = dict.fromkeys((DEPTH_INDEX, SUPPRESSION), (0, 100)) | dict.fromkeys(
     (EMERGENCE_SCORE, WAKE_PROBABILITY, QUALITY), (0, 1)
 )
 """The fixed limits on which every view draws these columns, so that a trend looks the same in all of them."""
+MIN_ALPHA_PEAK_DB = 3.0
+"""Below this the spectrum has no alpha rhythm, and `alpha_hz` only describes noise."""
 SURGICAL_DEPTH = (40, 60)
 """The depth index's usual range in surgical anaesthesia, which its trends mark."""
 

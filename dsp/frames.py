@@ -100,6 +100,7 @@ class EventKind(StrEnum):
     AUDIO_PAUSED = "audio_paused"
     AUDIO_RESUMED = "audio_resumed"
     RESUMED = "resumed"
+    PROTOCOL = "protocol"
 
 
 ACTION_KINDS = (
@@ -112,6 +113,7 @@ ACTION_KINDS = (
     EventKind.AUDIO_PAUSED,
     EventKind.AUDIO_RESUMED,
     EventKind.RESUMED,
+    EventKind.PROTOCOL,
 )
 """The events that record what the user did, which no recording holds."""
 

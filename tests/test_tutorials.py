@@ -20,6 +20,11 @@ def commands_of(page):
     return [shlex.split(line.removeprefix("wakewatch ")) for block in blocks for line in block.splitlines()]
 
 
+def table_of(page):
+    (table,) = re.findall(r"```csv\n(.*?)```", (TUTORIALS / page).read_text("utf-8"), re.DOTALL)
+    return table
+
+
 def test_a_first_case_alerts_before_six_minutes_and_can_be_looked_back_on(tmp_path, monkeypatch, one_process):
     monkeypatch.chdir(tmp_path)
     demo, simulate, streams, watch, report, review = commands_of("first-case.md")
@@ -35,21 +40,22 @@ def test_a_first_case_alerts_before_six_minutes_and_can_be_looked_back_on(tmp_pa
     assert all((tmp_path / "practice" / name).is_file() for name in ("report.html", "raw.xdf", "trends.csv"))
 
 
-def test_six_recordings_give_the_stated_contrast(tmp_path, monkeypatch):
+def test_six_recordings_and_a_spreadsheet_give_the_stated_difference_between_groups(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    Path("patients.csv").write_text(table_of("study.md"), "utf-8")
     for arguments in commands_of("study.md"):
         done = invoke(*arguments)
         assert done.exit_code == 0, done.stderr
-    rise = pd.read_csv("results/contrasts.csv", index_col="column").loc["frie_hz"]
-    assert rise[["n", "p", "p_adjusted"]].tolist() == pytest.approx([6, 2 / 64, 4 / 64])
-    assert round(rise["median_difference"]) == 9
-    assert Path("results/trends.svg").is_file()
+    rise = pd.read_csv("results/contrasts.csv", index_col="column").loc["lz"]
+    assert rise[["n", "p"]].tolist() == pytest.approx([6, 2 / 64])
+    difference = pd.read_csv("results/groups.csv", index_col="column").loc["frie_centroid_hz"]
+    assert (difference["group"], difference["n"], round(difference["difference"])) == ("gradual", 3, -2)
+    assert all(Path("results", name).is_file() for name in ("trends.pdf", "groups.png", "quartiles.csv"))
 
 
 def test_three_recordings_and_a_spreadsheet_give_a_model_that_the_report_names(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (table,) = re.findall(r"```csv\n(.*?)```", (TUTORIALS / "own-model.md").read_text("utf-8"), re.DOTALL)
-    Path("times.csv").write_text(table, "utf-8")
+    Path("times.csv").write_text(table_of("own-model.md"), "utf-8")
     for arguments in commands_of("own-model.md"):
         done = invoke(*arguments)
         assert done.exit_code == 0, done.stderr

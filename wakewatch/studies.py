@@ -2,14 +2,17 @@
 
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from dsp.errors import InputError
 from monitor.files.folder.place import find_sessions
 from monitor.session.settings.model import parse_names
 from monitor.study.comparison.aligning import Alignment
-from monitor.study.comparison.study import Comparison, Study, check_periods, compare_cases
+from monitor.study.comparison.groups import Covariates
+from monitor.study.comparison.periods import Between, Period, check_periods
+from monitor.study.comparison.study import Comparison, Study, compare_cases
 from monitor.study.evaluation.tables import ReferenceTables
 from monitor.study.fitting.study import Fit, fit_cases
 from monitor.study.result import Result, load_result
@@ -37,26 +40,34 @@ def load(folder: _Path) -> Result:
 def compare(
     cases: _Cases,
     *,
-    periods: Mapping[str, tuple[float, float]],
+    periods: Mapping[str, tuple[float, float]] | None = None,
+    between: Mapping[str, tuple[str, str]] | None = None,
     align: str | None = None,
     align_event: str | None = None,
     times: _Path | None = None,
     columns: str | Sequence[str] | None = None,
+    covariates: _Path | None = None,
+    by: str | None = None,
+    adjust: str | Sequence[str] | None = None,
     out: _Path | None = None,
     overwrite: bool = False,
 ) -> Comparison:
     """Compare periods around a mark across cases, with the patient as the unit. Bad input raises `InputError`.
 
-    The result has the tables `periods`, `contrasts`, `aligned` and `shifts`. Read its `warnings`: they name each case
-    that was `left_out`, and cases that were made with different settings or versions.
+    The result has the tables `periods`, `quartiles`, `contrasts`, `groups`, `aligned` and `shifts`. Read its
+    `warnings`: they name each case that was `left_out`, and cases that were made with different settings or versions.
 
     Args:
         cases: Session folders, folders of them, or results. A dict gives each its name.
         periods: By name, a start and an end in seconds from the mark. Each later one is compared with the first.
+        between: By name, the texts of two marks that a period lies between. These come before the `periods`.
         align: Align on each case's first mark with this whole text, whatever the letter case.
-        align_event: Or on its last "emergence" or "shift" event, or on its first "going-under".
+        align_event: Or on its return of "response", its last "emergence" or "shift", or its first "going-under".
         times: Or on the times of waking in this table, as `wakewatch evaluate` reads it.
         columns: The columns of the trends to compare; by default all.
+        covariates: A table with a column `case`, and a row for each case.
+        by: Its column that makes the groups. Each is compared with the first in alphabetical order.
+        adjust: Its columns to adjust that comparison for.
         out: A folder for the tables, the figures and a page. By default nothing is written.
         overwrite: Replace a comparison that is already in `out`.
 
@@ -72,8 +83,9 @@ def compare(
     >>> found.contrasts[["n", "median_difference", "p"]].round(2).values.tolist()
     [[6.0, 6.02, 0.03]]
     """
-    paths = (None if path is None else Path(path) for path in (times, out))
-    return run_study(cases, periods, align, align_event, next(paths), columns, next(paths), overwrite).tables
+    times, covariates, out = (None if path is None else Path(path) for path in (times, covariates, out))
+    asked, table = check_periods(between or {}, periods or {}), read_covariates(covariates, by, adjust)
+    return run_study(cases, asked, align, align_event, times, columns, table, out, overwrite).tables
 
 
 def fit(
@@ -83,6 +95,7 @@ def fit(
     times: _Path | None = None,
     marker: str | None = None,
     spans: _Path | None = None,
+    observed: bool = False,
     index: _Path | Iterable[_Path] | None = None,
     no_emg: bool = False,
     fresh: bool = False,
@@ -101,6 +114,7 @@ def fit(
         times: A table of when each patient fell asleep and woke.
         marker: Or the text of the mark at which each woke.
         spans: Or a table of the spans in which each did and did not respond.
+        observed: Or take each case's own scores, such as `moaas=3`.
         index: Tables of an index such as BIS, a folder of them, or a signal's name. Only this refits `depth_index`.
         no_emg: Fit a model that sees nothing above 30 Hz.
         fresh: Start from nothing, and not from the shipped model.
@@ -114,7 +128,8 @@ def fit(
     dsp.errors.InputError: nowhere holds no session. Give folders that `watch` or `analyze` wrote, or their parent.
     """
     times, spans = (None if path is None else Path(path) for path in (times, spans))
-    tables, folders = ReferenceTables(times, _paths(index or ()), marker, spans), find_sessions(_paths(cases))
+    tables = ReferenceTables(times, _paths(index or ()), marker, spans, observed)
+    folders = find_sessions(_paths(cases))
     return fit_cases(
         folders, tables, Path(out), overwrite=overwrite, no_emg=no_emg, fresh=fresh, jobs=jobs, scheduler=scheduler
     )
@@ -129,31 +144,44 @@ def _paths(given: _Path | Iterable[_Path]) -> list[Path]:
     return [Path(path) for path in paths]
 
 
+def read_covariates(table: Path | None, by: str | None, adjust: str | Sequence[str] | None) -> Covariates | None:
+    if table and by:
+        return Covariates(table, by, parse_names("--adjust", adjust or None) or ())
+    if table or by or adjust:
+        raise InputError("Groups need a table and its column. Give both --covariates TABLE and --by COLUMN.")
+    return None
+
+
 def run_study(
     cases: _Cases,
-    periods: Mapping[str, tuple[float, float]],
+    periods: Sequence[Between | Period],
     align: str | None,
     align_event: str | None,
     times: Path | None,
     columns: str | Sequence[str] | None,
+    covariates: Covariates | None,
     out: Path | None,
     overwrite: bool,
+    dtype: str = "float64",
 ) -> Study:
     """Do the work of `compare` and of its command."""
     from monitor.study.comparison.saving import check_free, save_study
 
     warnings: list[str] = []
-    checked, alignment = check_periods(periods), Alignment(align, align_event, times, warnings)
+    marked = [period for period in periods if isinstance(period, Between)]
+    if (align, align_event, times) == (None, None, None) and len(marked) == len(periods):
+        align = marked[0].first  # only the figures need a common zero
+    alignment, wanted = Alignment(align, align_event, times, warnings), parse_names("--columns", columns) or ()
     if out is not None:
         check_free(out, overwrite)
-    study = compare_cases(_by_name(cases), alignment, checked, parse_names("--columns", columns) or (), warnings)
+    study = compare_cases(_by_name(cases), alignment, periods, wanted, covariates, warnings, dtype)
     if out is not None:
         save_study(study, out)
     return study
 
 
-def _by_name(cases: _Cases) -> dict[str, Result]:
-    """Name each case after its folder, its subject or its recording, and number names that repeat."""
+def _by_name(cases: _Cases) -> dict[str, Callable[[], Result]]:
+    """Name each case after its folder, its subject or its recording, and number names that repeat. None is read yet."""
     if isinstance(cases, Mapping):
         named = [(str(name), case) for name, case in cases.items()]
     else:
@@ -163,11 +191,14 @@ def _by_name(cases: _Cases) -> dict[str, Result]:
         named += find_sessions(folders).items() if folders else ()
     if not named:
         raise InputError("There is no case to compare. Give session folders or results.")
-    uses, results = Counter(name for name, _ in named), {}
-    for place, (name, case) in enumerate(named, 1):
-        result = case if isinstance(case, Result) else load_result(Path(case), with_channels=False)
-        results[name if uses[name] == 1 else f"{name}-{place}"] = result
-    return results
+    uses = Counter(name for name, _ in named)
+    return {
+        name if uses[name] == 1 else f"{name}-{at}": partial(_read, case) for at, (name, case) in enumerate(named, 1)
+    }
+
+
+def _read(case: _Case) -> Result:
+    return case if isinstance(case, Result) else load_result(Path(case), with_channels=False)
 
 
 def _name_of(result: Result) -> str:

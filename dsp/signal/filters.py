@@ -9,7 +9,7 @@ from dsp.arrays import RATE_HZ, Floats, Mask
 
 WIDE_HIGH_PASS_HZ = 0.5
 """Removes drift, and keeps the slow waves of anaesthesia."""
-_ORDER = 4
+ORDER = 4
 _NOTCH_Q = 30
 """About 2 Hz wide: enough for the mains frequency's wander."""
 _PIECE = 25
@@ -19,13 +19,13 @@ _PIECE = 25
 @cache
 def band_pass(low_hz: float, high_hz: float) -> Floats:
     """Return a Butterworth band-pass, as second-order sections."""
-    return np.asarray(scipy.signal.butter(_ORDER, (low_hz, high_hz), "bandpass", fs=RATE_HZ, output="sos"))
+    return np.asarray(scipy.signal.butter(ORDER, (low_hz, high_hz), "bandpass", fs=RATE_HZ, output="sos"))
 
 
 @cache
 def wide_sections(*notches_hz: int) -> Floats:
     """Return the wide signal's high-pass and these notches, as second-order sections."""
-    high_pass = scipy.signal.butter(_ORDER, WIDE_HIGH_PASS_HZ, "highpass", fs=RATE_HZ, output="sos")
+    high_pass = scipy.signal.butter(ORDER, WIDE_HIGH_PASS_HZ, "highpass", fs=RATE_HZ, output="sos")
     return np.vstack([high_pass, *(np.concatenate(scipy.signal.iirnotch(hz, _NOTCH_Q, RATE_HZ)) for hz in notches_hz)])
 
 

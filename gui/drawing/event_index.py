@@ -2,12 +2,14 @@
 
 from bisect import bisect_left, bisect_right, insort
 from collections.abc import Iterator
+from itertools import filterfalse
 from operator import attrgetter
 
 from dsp.frames import Event, EventKind
 from gui.drawing.theme import Theme
 from monitor.session.history import History
 from monitor.session.marks import MARK_KINDS
+from monitor.session.observations import is_score
 
 _FLAGGED = {
     EventKind.MARKER,
@@ -62,7 +64,7 @@ class EventIndex:
             self._is_corrected |= event.kind in (EventKind.MARK_ADDED, EventKind.MARK_REMOVED)
             if event.kind == EventKind.EMERGENCE:
                 self.alerts.append(event)
-            if event.kind in _FLAGGED:
+            if event.kind in _FLAGGED and not is_score(event):
                 insort(self.flags, event, key=_time)
             elif event.kind == EventKind.GAP:
                 insort(self.gaps, event, key=_time)
@@ -70,7 +72,7 @@ class EventIndex:
                 self.warnings.append(event)
         if self._is_corrected and any(event.kind in MARK_KINDS for event in new):
             others = (flag for flag in self.flags if flag.kind not in MARK_KINDS)
-            self.flags = sorted([*others, *history.marks()], key=_time)
+            self.flags = sorted([*others, *filterfalse(is_score, history.marks())], key=_time)
 
     def flags_between(self, start_s: float, end_s: float) -> list[Event]:
         return self.flags[bisect_left(self.flags, start_s, key=_time) : bisect_right(self.flags, end_s, key=_time)]

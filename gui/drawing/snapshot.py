@@ -5,7 +5,7 @@ import sys
 from collections import ChainMap
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
 from itertools import pairwise
 from typing import Protocol, cast
@@ -19,8 +19,8 @@ from dsp.measure import Details
 from gui.drawing.event_index import EventIndex
 from gui.drawing.painted import Canvas, Painted
 from gui.drawing.theme import Theme
-from monitor.session.history import Baseline, History, Trace, Trends
-from monitor.text import clock_time
+from monitor.session.history import TRACE_SECONDS, Baseline, History, Trace, Trends
+from monitor.text import clock_time, time_of_day
 
 _STATES = {state.value: state for state in State}
 
@@ -52,7 +52,9 @@ class Snapshot:
     """Why there is no trace, and nothing for the research views."""
 
     @classmethod
-    def latest(cls, history: History, events: EventIndex, derived: Mapping[str, Floats]) -> "Snapshot":
+    def latest(
+        cls, history: History, events: EventIndex, derived: Mapping[str, Floats], trace_s: int = TRACE_SECONDS
+    ) -> "Snapshot":
         """Read the history at its latest second, with the whole case on the time axis."""
         trends, stale = history.trends(), history.stale
         values = ChainMap(cast(dict[str, Floats], trends.values), cast(dict[str, Floats], derived))
@@ -65,7 +67,7 @@ class Snapshot:
             now_s=len(trends.time_s),
             stale=stale,
             live=True,
-            trace=history.trace(),
+            trace=history.trace(trace_s),
             frame=None if stale else history.latest,
             details={} if stale else history.details,
             baseline=history.baseline,
@@ -105,9 +107,7 @@ class Snapshot:
 
     def time_text(self, time_s: float, seconds: bool = True) -> str:
         """Format a time as elapsed time or by the clock, whichever the user chose."""
-        if self.clock_origin is None:
-            return clock_time(time_s)
-        return (self.clock_origin + timedelta(seconds=round(time_s))).strftime("%H:%M:%S" if seconds else "%H:%M")
+        return time_of_day(self.clock_origin, time_s, seconds) if self.clock_origin else clock_time(time_s)
 
 
 class Display(Protocol):

@@ -3,9 +3,9 @@
 import functools
 from dataclasses import dataclass, replace
 
-from PyQt6.QtCore import Qt
+from PyQt6.QtCore import QSize, Qt
 from PyQt6.QtGui import QColor, QFont, QFontMetricsF, QPalette, QPen
-from PyQt6.QtWidgets import QWidget
+from PyQt6.QtWidgets import QApplication, QWidget
 
 from dsp.frames import State
 
@@ -176,3 +176,11 @@ def style_window(window: QWidget, theme: Theme) -> None:
         QScrollBar::add-line, QScrollBar::sub-line, QScrollBar::add-page, QScrollBar::sub-page {{
             background: none; height: 0; }}
     """)
+
+
+def first_window_size() -> QSize:
+    screen = QApplication.primaryScreen()
+    if screen is None or QApplication.platformName() == "offscreen":
+        return QSize(1600, 900)
+    room = screen.availableSize()
+    return (room * 0.85).expandedTo(QSize(DESIGN_WIDTH, DESIGN_HEIGHT)).boundedTo(room - QSize(0, 32))

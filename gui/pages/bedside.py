@@ -5,7 +5,7 @@ from PyQt6.QtWidgets import QHBoxLayout, QVBoxLayout
 from dsp.columns import ACW0, ALPHA_FREQUENCY, DEPTH_INDEX, EMERGENCE_SCORE, FRIE_FREQUENCY, LZ, SEF95, is_driver
 from dsp.frames import Column
 from dsp.pipeline import QUALITY_COLUMNS
-from gui.drawing.derived import SIDE_COLUMNS, signal_column
+from gui.drawing.derived import SCORE_TRENDS, SIDE_COLUMNS, signal_column
 from gui.drawing.snapshot import Snapshot
 from gui.drawing.theme import Theme
 from gui.pages.rows import NUMBERS_WIDTH, SPACING, TrendsPage, measure_row
@@ -51,7 +51,7 @@ class BedsidePage(TrendsPage):
     def __init__(self, history: History, mouse: MouseSignals) -> None:
         super().__init__()
         self._columns = {column.name: column for column in history.columns}
-        self._history, self._mouse = history, mouse
+        self._history, self._mouse, self._unseen_scores = history, mouse, dict(SCORE_TRENDS)
         leads_with_shift = history.state_is_untried and FRIE_FREQUENCY in self._columns
         self.state = ShiftCard() if leads_with_shift else StateCard()
         self._usual = _SHIFT_FIRST if leads_with_shift else _USUAL_ROWS
@@ -77,7 +77,11 @@ class BedsidePage(TrendsPage):
 
     def toggle(self, name: str) -> str:
         """Add a column's row or remove it, and return a message for the user."""
-        self._columns |= {each.name: each for each in (*SIDE_COLUMNS, *map(signal_column, self._history.signals()))}
+        self._columns |= {
+            each.name: each for each in (*SIDE_COLUMNS, *map(signal_column, self._history.observed_and_signals()))
+        }
+        if name not in self._columns:
+            return "Its marks have been deleted."
         label = self._columns[name].label or name
         if row := self.rows.pop(name, None):
             row.hide()
@@ -96,6 +100,11 @@ class BedsidePage(TrendsPage):
 
     def show_snapshot(self, snapshot: Snapshot) -> None:
         self.state.shows_score = EMERGENCE_SCORE not in self.rows
+        for name, score in list(self._unseen_scores.items()):  # a scale gets its row with its first score
+            if any(each.name == score for each in snapshot.history.observations()):
+                del self._unseen_scores[name]
+                if name not in self.rows:
+                    self.toggle(name)
 
     def set_theme(self, theme: Theme) -> None:
         super().set_theme(theme)

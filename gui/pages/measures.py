@@ -1,4 +1,4 @@
-"""Lists of trends: every column of the session, a user's own included, and the other devices' signals."""
+"""Lists of trends: every column of the session, a user's own included, and observations and other devices' signals."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ from gui.plots.mouse import MouseSignals
 
 _ROW_HEIGHT, _TALL_ROW_HEIGHT = 62, 92
 _MAX_SIGNALS = 100
-_NO_DEVICE = "No other device has sent numbers. Slow numeric streams of this bed, such as pumps, appear here."
+_NO_DEVICE = "Nothing yet. Scores, doses, and this bed's slow numeric streams, such as pumps, appear here."
 _TALL_ROWS = (DEPTH_INDEX, SEF95, FRIE_FREQUENCY)
 
 
@@ -73,7 +73,7 @@ class MeasuresPage(TrendsPage):
 
 
 class DevicesPage(MeasuresPage):
-    """The other devices' signals. A row is added when one first appears."""
+    """The observations and the other devices' signals. A row is added when one first appears."""
 
     def __init__(self, mouse: MouseSignals) -> None:
         super().__init__((), mouse)
@@ -83,7 +83,8 @@ class DevicesPage(MeasuresPage):
 
     def show_snapshot(self, snapshot: Snapshot) -> None:
         super().show_snapshot(snapshot)
-        if new := [signal for signal in snapshot.history.signals()[:_MAX_SIGNALS] if signal.name not in self.rows]:
+        signals = snapshot.history.observed_and_signals()[:_MAX_SIGNALS]
+        if new := [signal for signal in signals if signal.name not in self.rows]:
             self._none.hide()
             for signal in new:
                 self._add_row(signal_column(signal))

@@ -6,6 +6,7 @@ from gui.drawing.snapshot import Display, PaintedDisplay, Snapshot
 from gui.drawing.theme import DARK, Theme
 from gui.plots.eeg import EegPlot
 from gui.plots.plot import Plot
+from monitor.session.history import TRACE_SECONDS
 
 
 class Page(QWidget):
@@ -22,6 +23,11 @@ class Page(QWidget):
         self.column = QVBoxLayout(self)
         self.column.setContentsMargins(0, 0, 0, 0)
         self.column.setSpacing(0)
+
+    @property
+    def trace_s(self) -> int:
+        """How much signal its snapshots must hold."""
+        return max(TRACE_SECONDS, self.eeg.span_s + 2 if self.eeg else 0)
 
     def displays(self) -> list[Display]:
         """Return the displays that need the next snapshot."""

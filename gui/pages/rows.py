@@ -1,5 +1,6 @@
 """Rows of a number and its trend, and the base of the pages that stack them on one time axis."""
 
+from PyQt6.QtCore import QPoint
 from PyQt6.QtWidgets import QHBoxLayout, QWidget
 
 from dsp.columns import DEPTH_INDEX, EMERGENCE_SCORE, FRIE_FREQUENCY, SEF95
@@ -64,3 +65,21 @@ class TrendsPage(Page):
         self.axis.setFixedHeight(theme.px(20))
         for row in (self.lane, *self.rows.values(), self.axis):
             row.left.setFixedWidth(theme.px(NUMBERS_WIDTH))
+
+
+class EnlargedPage(TrendsPage):
+    """One row, as high as the window."""
+
+    def __init__(self, column: Column, mouse: MouseSignals) -> None:
+        super().__init__()
+        self.enlarged, self.rows[column.name] = column, measure_row(column, mouse)
+        self.column.addWidget(self.lane)
+        self.column.addWidget(self.rows[column.name], 1)
+        self.column.addWidget(self.axis)
+
+
+def column_after(page: Page, column: Column | None) -> Column | None:
+    """Return the column of the page's next row down: the first after None, and None after the last."""
+    trends = sorted(page.findChildren(Trend), key=lambda trend: trend.mapTo(page, QPoint()).y())
+    columns = [None, *(trend.column for trend in trends), None]
+    return columns[columns.index(column) + 1] if column in columns else None

@@ -1,4 +1,4 @@
-"""The raw EEG: ten seconds, with a scale in µV and its artefacts shaded."""
+"""The raw EEG: the last seconds, with a scale in µV, the marks, and its artefacts shaded."""
 
 import math
 import time
@@ -9,7 +9,7 @@ import pyqtgraph as pg
 from PyQt6.QtCore import QRectF
 
 from dsp.arrays import RATE_HZ
-from dsp.frames import Artefact
+from dsp.frames import Artefact, Event
 from dsp.labels import bare
 from gui.drawing.painted import RIGHT, Canvas
 from gui.drawing.snapshot import Snapshot
@@ -19,7 +19,7 @@ from gui.plots.plot import Axis, Curve, DataBox, Plot
 from monitor.session.history import Trace
 from monitor.source import Channel
 
-SHOWN_S = 10
+SPANS_S = (2, 5, 10, 20, 30)
 SCALES_UV = (25, 50, 100, 200, 500, 1000, 5000, 20_000, 100_000)
 """From a lane's middle to its edge. None is finer than 25 µV, so suppression always looks flat."""
 _FRONTAL = ("fp1", "fp2", "fpz", "af7", "af8", "f3", "f4", "f7", "f8", "fz")
@@ -28,6 +28,7 @@ _MAX_SWING = 1.3
 """A trace is cut at this many times the scale, so that an artefact does not cover its neighbours."""
 _MIN_FILL = 0.25
 """The automatic scale is kept until the signal fills less of it than this, since amplitude is itself a sign."""
+_MAX_MARKS, _MAX_TIMES = 30, 10
 _FEW_LANES = 4
 """More lanes than this get thinner lines, and more room between them."""
 _MILD = Artefact.MUSCLE | Artefact.MAINS
@@ -56,12 +57,14 @@ def frontal_first(channels: tuple[Channel, ...]) -> list[int]:
 class EegPlot(Plot):
     """The EEG of `n_lanes` of the channels at a time, in the given order."""
 
-    def __init__(self, channels: tuple[Channel, ...], order: list[int], n_lanes: int) -> None:
+    def __init__(self, channels: tuple[Channel, ...], order: list[int], n_lanes: int, has_times: bool = False) -> None:
         super().__init__()
+        self.span_s, self._has_times = 10, has_times
         self.fixed_uv: int | None = None
         self.scale_uv = 50
         self._channels, self._order, self._n_lanes, self._first = channels, order, min(n_lanes, len(order)), 0
         self._full_order = order
+        self._shown_marks: list[Event] = []
         self._end_s, self._right_s, self._arrived = 0, 0.0, -np.inf
         self.box = DataBox()
         self._names, self._scale_bar = Axis("left", self.box, grid=False), Axis("right", self.box, grid=False)
@@ -74,10 +77,11 @@ class EegPlot(Plot):
         ):
             self.grid.addItem(item, row, column)
         self._seconds.setTickSpacing(levels=[(1, 0)])
-        self._seconds.setStyle(showValues=False)
+        self._seconds.setStyle(showValues=has_times)
         self._scale_bar.setStyle(showValues=False, stopAxisAtTick=(True, True), tickAlpha=1.0)
         self._scale_bar.setTicks([[(0, ""), (0.5, "")]])
         self._shading = self.box.add(pg.ImageItem(axisOrder="row-major"))
+        self._marks = self.box.add(pg.VTickGroup())
         self.curves = [self.box.add(Curve()) for _ in range(self._n_lanes)]
         self.setToolTip(
             tooltip(
@@ -96,6 +100,10 @@ class EegPlot(Plot):
         self._first = min(max(0, self._first + pages * self._n_lanes), len(self._order) - self._n_lanes)
         self.show_again()
 
+    def zoom(self, inwards: bool) -> None:
+        """Show the next shorter span, or the next longer."""
+        self.span_s = SPANS_S[min(max(SPANS_S.index(self.span_s) + (-1 if inwards else 1), 0), len(SPANS_S) - 1)]
+
     def next_scale(self) -> None:
         """Step from the automatic scale through the fixed ones, and back."""
         choices = (None, *(scale for scale in SCALES_UV if scale <= _MAX_FIXED_UV))
@@ -109,7 +117,8 @@ class EegPlot(Plot):
         longest = max(len(channel.label) for channel in self._channels)
         self.grid.setContentsMargins(theme.px(8), theme.px(22), 0, 0)
         self._names.set_theme(theme, min(longest * theme.px(7.5), theme.px(110)) + theme.px(14))
-        self._seconds.set_theme(theme, theme.px(6))
+        self._seconds.set_theme(theme, theme.px(24 if self._has_times else 6))
+        self._marks.setPen(theme.pen(theme.blue, 2))
         self._scale_bar.set_theme(theme, theme.px(16))
         self._scale_bar.setPen(theme.muted)
         self._scale_bar.setTickPen(theme.muted)
@@ -122,12 +131,30 @@ class EegPlot(Plot):
             snapshot.stale,
             self._first,
             self.fixed_uv,
+            self.span_s,
             _off(snapshot),
             tuple(snapshot.history.left_out),
         )
 
     def overlay_key(self, snapshot: Snapshot) -> object:
-        return snapshot.now_s, snapshot.trace_note, snapshot.history.status, snapshot.clock_origin
+        return (
+            snapshot.now_s,
+            snapshot.trace_note,
+            snapshot.history.status,
+            snapshot.clock_origin,
+            snapshot.events.n_seen,
+        )
+
+    def plot_overlay(self, snapshot: Snapshot) -> None:
+        self._shown_marks = [
+            mark for mark in snapshot.history.marks() if 0 <= self._end_s - mark.time_s <= self.span_s + 1
+        ][-_MAX_MARKS:]
+        self._marks.setXVals([mark.time_s for mark in self._shown_marks])
+        if self._has_times:
+            step_s, seconds = math.ceil(self.span_s / _MAX_TIMES), range(self._end_s - self.span_s - 1, self._end_s + 1)
+            self._seconds.set_labels(
+                {at_s: "" if at_s % step_s or at_s < 0 else snapshot.time_text(at_s) for at_s in seconds}, 12
+            )
 
     def plot_data(self, snapshot: Snapshot) -> None:
         trace = snapshot.trace
@@ -154,7 +181,7 @@ class EegPlot(Plot):
         right_s = self._end_s - max(0.0, 1 - (time.monotonic() - self._arrived))
         if right_s != self._right_s:
             self._right_s = right_s
-            self.box.show_range((right_s - SHOWN_S, right_s), (0.5 - self._n_lanes, 0.5))
+            self.box.show_range((right_s - self.span_s, right_s), (0.5 - self._n_lanes, 0.5))
             self.viewport().update()
 
     def wheel_turned(self, up: bool, x: float) -> None:
@@ -163,17 +190,22 @@ class EegPlot(Plot):
     def draw_captions(self, canvas: Canvas, snapshot: Snapshot) -> None:
         theme, px, area, channels = self.theme, self.theme.px, self.box.area(), self._order
         top = QRectF(px(14), px(3), self.width() - px(28), px(18))
-        title = f"EEG, {SHOWN_S} s" if snapshot.live else f"EEG, {SHOWN_S} s to {snapshot.time_text(snapshot.now_s)}"
+        title = f"EEG, {self.span_s} s" + ("" if snapshot.live else f" to {snapshot.time_text(snapshot.now_s)}")
         if self._n_lanes < len(channels):
             title += f"  ·  channels {self._first + 1}–{self._first + self._n_lanes} of {len(channels)}"
         scale = f"{'fixed' if self.fixed_uv else 'auto'} scale: {self.scale_uv:,} µV"
         top.setRight(canvas.text(top.adjusted(0, 0, px(6), 0), scale, 12, theme.muted, RIGHT).left() - px(12))
         top.setLeft(canvas.text(top, title, 12, theme.muted).right() + px(16))
-        in_view = snapshot.trace.artefacts[self.lanes, -math.ceil(SHOWN_S + self._end_s - self._right_s) :]
+        in_view = snapshot.trace.artefacts[self.lanes, -math.ceil(self.span_s + self._end_s - self._right_s) :]
         for artefact in sorted({_worst(flags) for flags in np.unique(in_view).tolist() if flags}):
             if top.width() > px(70):
                 colour = theme.muted if artefact in _MILD else theme.orange
                 top.setLeft(canvas.text(top, str(artefact.name).lower(), 12, colour, bold=True).right() + px(10))
+        free_x = area.right()
+        for mark in reversed(self._shown_marks):  # the latest is named first
+            if area.left() + px(60) < (x := self.box.to_pixel(mark.time_s, 0).x()) <= free_x:
+                line = QRectF(area.left(), area.top(), x - area.left() - px(4), px(16))
+                free_x = canvas.text(line, mark.text[:40], 12, theme.blue, RIGHT, bold=True).left()
         note = snapshot.trace_note or (str(snapshot.history.status).capitalize() if snapshot.stale else "")
         if note:
             canvas.pill(area.center().x(), area.center().y(), note, theme.text, area)

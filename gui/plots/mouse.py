@@ -15,3 +15,5 @@ class MouseSignals(QObject):
     """A time to bring into view."""
     toggled = pyqtSignal(str, arguments=["column"])
     """A column to put on the bedside view, or take off."""
+    enlarged = pyqtSignal(object, arguments=["column"])
+    """A `Column` whose row is to fill the window, or stop doing so."""

@@ -12,16 +12,15 @@ from PyQt6.QtGui import QBrush, QColor, QMouseEvent, QWheelEvent
 from dsp import columns
 from dsp.arrays import Floats
 from dsp.frames import Column, EventKind
-from gui.drawing.derived import ASYMMETRY
+from gui.drawing.derived import ASYMMETRY, SCORE_TRENDS
 from gui.drawing.painted import LEFT, RIGHT, Canvas
 from gui.drawing.snapshot import Snapshot
 from gui.drawing.text import with_unit
 from gui.drawing.theme import Theme, translucent
 from gui.plots.mouse import MouseSignals
 from gui.plots.plot import Bars, Curve, TimePlot, round_limits, tick_text
+from monitor.session.observations import HIGHEST_SCORE
 
-MIN_ALPHA_PEAK_DB = 3.0
-"""Below this the spectrum has no alpha rhythm, and `alpha_hz` only describes noise."""
 _MIN_RANGES = {
     columns.EMERGENCE_SCORE: (0.0, 1.0),
     columns.WAKE_PROBABILITY: (0.0, 1.0),
@@ -32,6 +31,7 @@ _MIN_RANGES = {
     columns.FRIE_FREQUENCY: (5.0, 20.0),
     columns.SUPPRESSION: (0.0, 20.0),
     ASYMMETRY.name: (-50.0, 50.0),
+    **{name: (0.0, HIGHEST_SCORE[score]) for name, score in SCORE_TRENDS.items()},
 }
 """An axis covers at least this, so that a steady patient draws a level line and not magnified noise."""
 _MAX_MARKER_LINES = 30
@@ -123,6 +123,7 @@ class Trend(TimePlot):
             snapshot.start_s,
             snapshot.end_s,
             snapshot.history.status,
+            "/" in self.column.name and snapshot.events.n_seen,  # a corrected mark changes an observation's past
         )
 
     def plot_data(self, snapshot: Snapshot) -> None:
@@ -131,7 +132,7 @@ class Trend(TimePlot):
         low, median, high = bins.quantiles(values[self.column.name], 0.1, 0.5, 0.9)
         self.fit_axis(snapshot, median)
         if self.column.name == columns.ALPHA_FREQUENCY and columns.ALPHA_PEAK in values:
-            weak = bins.medians(values[columns.ALPHA_PEAK]) < MIN_ALPHA_PEAK_DB
+            weak = bins.medians(values[columns.ALPHA_PEAK]) < columns.MIN_ALPHA_PEAK_DB
             self.dimmed.set_line(time_s, median, self.theme.faint, 1)
             median, high = np.where(weak, np.nan, median), np.where(weak, np.nan, high)
         self.set_band(time_s, bins.width, low, high)
@@ -209,6 +210,9 @@ class Trend(TimePlot):
         self._dragged_from = event.position().x()
         if self.snapshot and event.button() == Qt.MouseButton.LeftButton:
             self._mouse.pressed.emit(self.time_at(self._dragged_from))
+
+    def mouseDoubleClickEvent(self, event: QMouseEvent) -> None:
+        self._mouse.enlarged.emit(self.column)
 
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if not self.snapshot:

@@ -1,5 +1,6 @@
 """The start dialog's entries about a case, and what is remembered of them."""
 
+import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -29,7 +30,8 @@ def typed_path(text: str) -> Path | None:
         return Path(text)
 
 
-def _store() -> QSettings:
+def remembered() -> QSettings:
+    """Return the store of what the user entered before."""
     return QSettings(QSettings.Format.IniFormat, QSettings.Scope.UserScope, "wakewatch", "start")
 
 
@@ -45,21 +47,27 @@ class CaseSetup(BaseModel, frozen=True):
     unit: Unit | Literal[""] = ""
     paralysed: bool = False
     lan: bool = False
+    publish: bool = False
 
     @classmethod
     def recalled(cls) -> Self:
         """Return the last choices, or the defaults."""
         with suppress(ValidationError):
-            return cls.model_validate_json(str(_store().value(_KEY, "")))
+            return cls.model_validate_json(str(remembered().value(_KEY, "")))
         return cls()
 
     def remember(self) -> None:
         """Keep all but the subject and the grids: the next case is another patient's."""
-        _store().setValue(_KEY, self.model_dump_json(exclude={"subject", "grid"}))
+        remembered().setValue(_KEY, self.model_dump_json(exclude={"subject", "grid"}))
 
     @property
     def parent_folder(self) -> Path:
         return typed_path(self.folder) or Path.cwd()
+
+    def saved_at(self) -> list[float]:
+        """Return when the settings and the model were last saved, which changes once the user has mended one."""
+        paths = filter(None, map(typed_path, (self.config, self.model)))
+        return [path.stat().st_mtime_ns for path in paths if os.path.isfile(path)]  # noqa: PTH113 (it never raises)
 
     def new_case_folder(self) -> Path:
         """Return a folder that does not exist yet, named by the subject and the time."""
@@ -98,6 +106,8 @@ class CaseSetupForm(QWidget):
         self.unit.setCurrentIndex(self.unit.findData(setup.unit))
         self.paralysed = QCheckBox("&Paralysed: ignore muscle")
         self.paralysed.setChecked(setup.paralysed)
+        self.publish = QCheckBox("Pu&blish the results over LSL, for the ward")
+        self.publish.setChecked(setup.publish)
         self._lan = setup.lan
         form = QFormLayout(self)
         form.setContentsMargins(0, 0, 0, 0)
@@ -107,6 +117,7 @@ class CaseSetupForm(QWidget):
         form.addRow("Model", row_of(self.model, push_button("Choose…", self._choose_model)))
         form.addRow("&Grids", self.grid)
         form.addRow("Unit", row_of(self.unit, self.paralysed))
+        form.addRow("", self.publish)
 
     def entered(self) -> CaseSetup:
         return CaseSetup(
@@ -118,6 +129,7 @@ class CaseSetupForm(QWidget):
             unit=self.unit.currentData(),
             paralysed=self.paralysed.isChecked(),
             lan=self._lan,
+            publish=self.publish.isChecked(),
         )
 
     def _choose_folder(self) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from PyQt6.QtCore import QLoggingCategory, QUrl
 from PyQt6.QtWidgets import QApplication
 
-from monitor.live.sound import TONES, write_tone
+from monitor.live.sound import PROMPT, TONES, write_tone
 
 NO_SPEAKER = "No loudspeaker was found, so alarms may not be heard. Check this computer's sound output."
 _DUMMY_OUTPUT = b"auto_null"
@@ -51,6 +51,10 @@ class AlarmSound:
             finally:
                 if self._failed:
                     QApplication.beep()
+
+    def chime(self) -> None:
+        """Play the protocol's prompt once. It never beeps instead, as that stands for an alarm."""
+        self._play(PROMPT)
 
     def close(self) -> None:
         self.update(None)

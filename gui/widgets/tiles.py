@@ -15,12 +15,14 @@ from dsp.columns import (
     FRIE_CENTROID,
     FRIE_FREQUENCY,
     FRIE_WIDTH,
+    MIN_ALPHA_PEAK_DB,
     QUALITY,
     SCALES,
     SUPPRESSION,
     WAKE_PROBABILITY,
 )
 from dsp.frames import AWAKE_STATES, Column
+from gui.drawing.derived import SCORE_TRENDS
 from gui.drawing.painted import RIGHT, Canvas
 from gui.drawing.snapshot import PaintedDisplay, Snapshot
 from gui.drawing.text import DASHES, number, tooltip
@@ -28,9 +30,10 @@ from gui.drawing.theme import translucent
 from gui.plots.mouse import MouseSignals
 from gui.plots.plot import colour_gradient, tick_text
 from gui.plots.spectral import RANGE_DB, SpectralTrend
-from gui.plots.trend import MIN_ALPHA_PEAK_DB
+from monitor.session.observations import OBSERVED
 
 _ARROW = "The arrow compares the last 20 s with the stretch from 100 to 60 s ago."
+_CLICKS = "Double-click the number to add it to the bedside view or remove it, and the trend to enlarge it."
 _ARROW_CORNERS = ((1, 0), (0, -0.8), (0, -0.25), (-1, -0.25), (-1, 0.25), (0, 0.25), (0, 0.8))
 _UNITLESS_SCALES = {name: SCALES[name] for name in (DEPTH_INDEX, EMERGENCE_SCORE, WAKE_PROBABILITY, QUALITY)}
 """Their scale stands in place of a unit, and an arrow needs a change of a tenth of it."""
@@ -69,7 +72,7 @@ class Tile(PaintedDisplay):
         super().__init__()
         self._mouse = mouse
         self.column = column
-        self.setToolTip(column_tooltip(column, _ARROW, "Double-click to add it to the bedside view, or to remove it."))
+        self.setToolTip(column_tooltip(column, _ARROW, _CLICKS))
 
     def mouseDoubleClickEvent(self, event: QMouseEvent | None) -> None:
         self._mouse.toggled.emit(self.column.name)
@@ -154,13 +157,15 @@ class DepthTile(Tile):
 
 
 class SignalTile(Tile):
-    """Another device's number, with that device's name."""
+    """An observation, or another device's number with that device's name."""
 
     def digits(self, value: float) -> str:
         return tick_text(value if abs(value) >= 1000 else float(f"{value:.4g}")) if math.isfinite(value) else DASHES
 
     def notes(self, snapshot: Snapshot, no_rhythm: bool) -> list[str]:
-        return [self.column.name.removesuffix(f"/{self.column.label}")]
+        return [
+            OBSERVED if self.column.name in SCORE_TRENDS else self.column.name.removesuffix(f"/{self.column.label}")
+        ]
 
 
 class SpectralTile(Tile):

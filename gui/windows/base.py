@@ -1,19 +1,16 @@
-"""What the live window and the review window share: pages, the time axis, themes and pictures."""
+"""What the live window and the review window share: pages, the time axis and themes."""
 
 import functools
-import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from PyQt6.QtCore import QSize, Qt, QTimer
+from PyQt6.QtCore import Qt, QTimer
 from PyQt6.QtGui import QAction, QCloseEvent, QResizeEvent
 from PyQt6.QtWidgets import (
-    QApplication,
     QDialog,
-    QFileDialog,
     QHBoxLayout,
     QMainWindow,
     QStackedWidget,
@@ -22,12 +19,11 @@ from PyQt6.QtWidgets import (
 )
 
 from dsp.errors import InputError
-from dsp.frames import Event
-from gui.app import save_picture
+from dsp.frames import Column, Event
 from gui.drawing.derived import DerivedTrends
 from gui.drawing.event_index import EventIndex
 from gui.drawing.snapshot import Display, Snapshot, set_failed, show_each
-from gui.drawing.theme import DARK, DESIGN_HEIGHT, DESIGN_WIDTH, LIGHT, Theme, style_window
+from gui.drawing.theme import DARK, LIGHT, Theme, first_window_size, style_window
 from gui.pages.bedside import BedsidePage
 from gui.pages.contacts import ContactsPage
 from gui.pages.eeg import EegPage
@@ -36,15 +32,16 @@ from gui.pages.measures import DevicesPage, MeasuresPage
 from gui.pages.page import Page
 from gui.pages.research import VIEWS
 from gui.pages.research.view import ResearchPage
-from gui.pages.rows import NUMBERS_WIDTH, SPACING
+from gui.pages.rows import NUMBERS_WIDTH, SPACING, EnlargedPage, column_after
 from gui.pages.sides import SidesPage
+from gui.plots import eeg
 from gui.plots.mouse import MouseSignals
 from gui.plots.timespan import SPANS_S, Timespan
 from gui.widgets.commands import Commands, button, menu_button
 from gui.widgets.footer import Footer
 from gui.widgets.header import Clock, SourceCard
 from gui.windows.marks import MarkEditor, MarksDialog
-from monitor.files import layout as folder_layout
+from gui.windows.pictures import Pictures
 from monitor.session.history import History
 from monitor.text import printable
 
@@ -72,6 +69,8 @@ class MonitorWindow(QMainWindow):
         self.header_displays: list[Display] = [self.source, self.clock]
         self.bedside = BedsidePage(history, self.mouse)
         self.page: Page = self.bedside
+        self._title = "Bedside"
+        self.pictures = Pictures(self, folder, self.show_message)
         self._pages: dict[str, Page] = {"Bedside": self.bedside}
         self._page_factories: dict[str, Callable[[], Page]] = {
             "EEG": lambda: EegPage(history),
@@ -79,7 +78,7 @@ class MonitorWindow(QMainWindow):
             "Events": lambda: EventsPage(self.mouse),
             **{view.title: functools.partial(ResearchPage, view) for view in VIEWS},
             "Left and right": lambda: SidesPage(history, self.mouse),
-            "Other devices": lambda: DevicesPage(self.mouse),
+            "Doses and devices": lambda: DevicesPage(self.mouse),
             _CONTACTS: lambda: ContactsPage(history, self.mouse),
         }
         self._page_actions: dict[str, QAction] = {}
@@ -102,6 +101,7 @@ class MonitorWindow(QMainWindow):
         self.mouse.pointed.connect(self._point)
         self.mouse.zoomed.connect(self.timespan.zoom)
         self.mouse.toggled.connect(self._toggle_row)
+        self.mouse.enlarged.connect(self._toggle_enlarged)
 
     def finish_building(self, header: list[QWidget], buttons: list[QAction], menu: list[QAction | None]) -> None:
         """Place the subclass's own controls among the shared ones, and start."""
@@ -115,6 +115,8 @@ class MonitorWindow(QMainWindow):
         for label, span_s in SPANS_S.items():
             about = f"Show {label} of the trends" if span_s < float("inf") else "Show the whole case"
             self._span_actions[span_s] = add(label, functools.partial(self.set_span, span_s), about=about)
+        for span_s in eeg.SPANS_S:
+            self._span_actions[span_s] = add(f"{span_s} s", functools.partial(self.set_span, span_s))
         for action in (*self._page_actions.values(), *self._span_actions.values()):
             action.setCheckable(True)
         pages = list(self._page_actions.values())
@@ -123,13 +125,14 @@ class MonitorWindow(QMainWindow):
             bar.addWidget(button(action))
         bar.addWidget(menu_button("Research", [action for action in pages if action not in on_buttons]))
         bar.addWidget(self.footer.messages, 1)
-        for group in (buttons, self._span_actions.values()):
-            for action in group:
-                bar.addWidget(button(action))
+        self._span_buttons = {span_s: button(action) for span_s, action in self._span_actions.items()}
+        for group in (map(button, buttons), self._span_buttons.values()):
+            for each in group:
+                bar.addWidget(each)
             bar.addSpacing(10)
         bar.addWidget(menu_button("More", [*menu, None, *self._shared_commands()]))
         add("Back", self._back, "Esc")
-        self.resize(_first_size())
+        self.resize(first_window_size())
         self._restyle(self.theme, always=True)
         self._timer.start(_TICK_MS)
 
@@ -138,6 +141,7 @@ class MonitorWindow(QMainWindow):
         return [
             add("Zoom in", functools.partial(self.zoom, True), "+", "="),
             add("Zoom out", functools.partial(self.zoom, False), "-"),
+            add("Enlarge the next row", self.enlarge_next_row, "Z"),
             add("Clock or elapsed time", self.toggle_clock, "C"),
             add("Previous channels", lambda: self.page.turn_page(-1), "Up", repeats=True),
             add("Next channels", lambda: self.page.turn_page(1), "Down", repeats=True),
@@ -146,13 +150,13 @@ class MonitorWindow(QMainWindow):
             add("Next view", self.next_page, "V"),
             add("Light or dark", self.toggle_theme, "T"),
             add("Full screen", self.toggle_full_screen, "F", "F11"),
-            add("Save a picture", self.save_picture, "S"),
-            add("Save a picture as…", self.save_picture_as, "Ctrl+S"),
+            add("Save a picture", lambda: self.pictures.save(self.take_snapshot().now_s), "S"),
+            add("Save a picture as…", self.pictures.save_as, "Ctrl+S"),
         ]
 
     def take_snapshot(self) -> Snapshot:
         """Read the history as it is at its latest second."""
-        latest = Snapshot.latest(self.history, self.events, self._derived)
+        latest = Snapshot.latest(self.history, self.events, self._derived, self.page.trace_s)
         self.timespan.duration_s = latest.duration_s
         start_s, end_s = self.timespan.range()
         clock_origin = self.history.started if self.by_clock else None
@@ -163,14 +167,18 @@ class MonitorWindow(QMainWindow):
         raise NotImplementedError
 
     def mark_commands(self) -> list[QAction]:
+        add, editor = self.commands.add, self.editor
+        add("Ask to undo", lambda: self.show_message(editor.undo_hint()), "U")  # a stray letter must remove nothing
         return [
-            self.commands.add("Undo the last mark or correction", self.undo, "Ctrl+Z", "U"),
-            self.commands.add("Correct marks…", lambda: self.marks_dialog.open_at(self.take_snapshot().now_s), "E"),
+            add("Undo the last mark or correction", lambda: self.edit(editor.undo), "Ctrl+Z"),
+            add("Redo it", lambda: self.edit(editor.redo), "Ctrl+Y", "Ctrl+Shift+Z"),
+            add("Correct marks…", lambda: self.marks_dialog.open_at(self.take_snapshot().now_s), "E"),
         ]
 
-    def undo(self) -> None:
+    def edit(self, change: Callable[[], str]) -> None:
+        """Change the marks, and show what came of it."""
         try:
-            self.show_message(self.editor.undo())
+            self.show_message(change())
         except InputError as error:
             self.show_message(str(error))
 
@@ -214,9 +222,11 @@ class MonitorWindow(QMainWindow):
         if self.marks_dialog.isVisible():
             self.marks_dialog.refresh()
         for title, action in self._page_actions.items():
-            action.setChecked(self._pages.get(title) is self.page)
+            action.setChecked(title == self._title)
+        shown_s = self.page.eeg.span_s if isinstance(self.page, EegPage) else self.timespan.span_s
         for span_s, action in self._span_actions.items():
-            action.setChecked(span_s == self.timespan.span_s)
+            action.setChecked(span_s == shown_s)
+            self._span_buttons[span_s].setVisible((span_s in eeg.SPANS_S) == (shown_s in eeg.SPANS_S))
 
     def show_message(self, message: str) -> None:
         self.footer.messages.show_message(message)
@@ -224,22 +234,41 @@ class MonitorWindow(QMainWindow):
     def open_page(self, title: str) -> None:
         if title not in self._pages:
             self._pages[title] = self._page_factories[title]()
-            self._stack.addWidget(self._pages[title])
-        self.page, self.pointer_s = self._pages[title], None
-        self.page.set_theme(self.theme)
-        self.history.wants_details = self.page.wants_details
-        self._stack.setCurrentWidget(self.page)
+        self._title = title
+        self.show_page(self._pages[title])
+
+    def show_page(self, page: Page) -> None:
+        """Show a page. One that has no title is deleted once it is left."""
+        if self.page not in (page, *self._pages.values()):
+            self.page.deleteLater()
+        self.page, self.pointer_s = page, None
+        page.set_theme(self.theme)
+        self.history.wants_details = page.wants_details
+        if self._stack.indexOf(page) < 0:
+            self._stack.addWidget(page)
+        self._stack.setCurrentWidget(page)
 
     def next_page(self) -> None:
         titles = list(self._page_actions)
-        current = next(index for index, title in enumerate(titles) if self._pages.get(title) is self.page)
-        self.open_page(titles[(current + 1) % len(titles)])
+        self.open_page(titles[(titles.index(self._title) + 1) % len(titles)])
+
+    def enlarge_next_row(self) -> None:
+        """Fill the window with the page's first row, then with each later one, and then show the page again."""
+        page = self._pages[self._title]
+        column = column_after(page, self.page.enlarged if isinstance(self.page, EnlargedPage) else None)
+        self.show_page(EnlargedPage(column, self.mouse) if column else page)
 
     def set_span(self, span_s: float) -> None:
-        self.timespan.set_span(span_s, self.anchor_s())
+        if isinstance(self.page, EegPage):
+            self.page.eeg.span_s = int(span_s)
+        else:
+            self.timespan.set_span(span_s, self.anchor_s())
 
     def zoom(self, inwards: bool) -> None:
-        self.timespan.zoom(inwards, self.anchor_s())
+        if isinstance(self.page, EegPage):
+            self.page.eeg.zoom(inwards)
+        else:
+            self.timespan.zoom(inwards, self.anchor_s())
 
     def toggle_clock(self) -> None:
         self.by_clock = not self.by_clock and self.history.started is not None
@@ -252,23 +281,12 @@ class MonitorWindow(QMainWindow):
     def toggle_full_screen(self) -> None:
         self.setWindowState(self.windowState() ^ Qt.WindowState.WindowFullScreen)
 
-    def save_picture(self) -> None:
-        """Save into the session's folder without asking, since hands are busy at the bedside."""
-        folder, stem = (self.folder or Path.cwd()) / folder_layout.PICTURES, f"{self.take_snapshot().now_s:05}s"
-        names = (folder / f"{stem}{f'-{copy}' if copy > 1 else ''}.png" for copy in range(1, sys.maxsize))
-        self._save(next(name for name in names if not name.exists()))
-
-    def save_picture_as(self) -> None:
-        name, _ = QFileDialog.getSaveFileName(self, "Save a picture", "wakewatch.png", "PNG picture (*.png)")
-        if name:
-            self._save(Path(name))
-
     def resizeEvent(self, event: QResizeEvent | None) -> None:
         super().resizeEvent(event)
         self._restyle(self.theme)
 
     def closeEvent(self, event: QCloseEvent | None) -> None:
-        self.footer.answer(self.footer.entry.text())  # a marker or a note that was being typed is kept
+        self.footer.accept_typed()  # a marker or a note that was being typed is kept
         for dialog in self.findChildren(QDialog):
             dialog.close()
         self._timer.stop()
@@ -289,22 +307,22 @@ class MonitorWindow(QMainWindow):
     def _back(self) -> None:
         if self.footer.asking:
             self.footer.answer("")
+        elif isinstance(self.page, EnlargedPage):
+            self.open_page(self._title)
         elif self.isFullScreen():
             self.toggle_full_screen()
-
-    def _save(self, path: Path) -> None:
-        self.show_message("")  # a picture carries the notice, not the last message
-        try:
-            save_picture(self, path)
-            self.show_message(f"Saved {Path(path.parent.name, path.name)}")
-        except InputError as error:
-            self.show_message(str(error))
 
     def _point(self, time_s: float | None) -> None:
         self.pointer_s = time_s
 
     def _toggle_row(self, name: str) -> None:
         self.show_message(self.bedside.toggle(name))
+        self.refresh()
+
+    def _toggle_enlarged(self, column: Column) -> None:
+        is_enlarged = isinstance(self.page, EnlargedPage)
+        self.show_page(self._pages[self._title] if is_enlarged else EnlargedPage(column, self.mouse))
+        self.show_message("" if is_enlarged else "Esc goes back.")
         self.refresh()
 
     def _restyle(self, theme: Theme, always: bool = False) -> None:
@@ -322,11 +340,3 @@ class MonitorWindow(QMainWindow):
         for layout in (self._layout, self.header):
             layout.setSpacing(px(SPACING))
         self.refresh()
-
-
-def _first_size() -> QSize:
-    screen = QApplication.primaryScreen()
-    if screen is None or QApplication.platformName() == "offscreen":
-        return QSize(1600, 900)
-    room = screen.availableSize()
-    return (room * 0.85).expandedTo(QSize(DESIGN_WIDTH, DESIGN_HEIGHT)).boundedTo(room - QSize(0, 32))

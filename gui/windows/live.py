@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from time import monotonic
 from typing import TYPE_CHECKING
@@ -13,17 +13,22 @@ from PyQt6.QtWidgets import QDialog, QFileDialog, QWidget
 
 from dsp.frames import Event
 from gui.drawing.snapshot import Snapshot
+from gui.pages.page import Page
+from gui.pages.scoring import ScoringPage
 from gui.plots.timespan import SPANS_S
 from gui.widgets.commands import action_text, button
 from gui.widgets.ending import EndedBar, EndQuestion
 from gui.widgets.header import AlarmBanner
+from gui.widgets.protocol import ProtocolBar
 from gui.widgets.sound import NO_SPEAKER, AlarmSound, has_listener
 from gui.widgets.strip import WarningStrip
 from gui.windows.base import MonitorWindow
 from gui.windows.controls import ChannelsDialog, LimitsDialog
 from gui.windows.notice import FailureNotice
 from monitor.live import jobs
+from monitor.live.protocol import MOAAS_SCALE
 from monitor.session.alarms import Priority
+from monitor.session.observations import refusal_of
 from monitor.text import clock_time
 
 if TYPE_CHECKING:
@@ -38,7 +43,7 @@ _REPAINT_S = 1.0
 
 
 class LiveWindow(MonitorWindow):
-    """The monitor at the bedside: it adds alarms, their sound, marks, and the case's end. Closing it asks first."""
+    """The monitor at the bedside: it adds alarms, marks, scores, and the case's end. Closing it asks first."""
 
     def __init__(self, live: "LiveSession", note: str = "", stay_open: bool = False) -> None:
         """With `stay_open`, it outlasts a case that ends by itself."""
@@ -68,13 +73,29 @@ class LiveWindow(MonitorWindow):
         self._pause.setCheckable(True)
         self.mouse.dragged.connect(lambda _, by_s: self.timespan.pan(-by_s))
         self.mouse.visited.connect(self._visit)
+        protocol = live.protocol
+        scoring = add("Score", protocol.toggle, "Ctrl+R", about="Start or stop the prompts for a MOAA/S score")
+        hiding = add("Hide the state", protocol.toggle_hiding, about="For a blinded observer. Alarms still sound")
+        self._scoring, self._hiding = scoring, hiding
+        self._scores = [
+            add(f"  {score}  ", functools.partial(self.press_digit, score), about=meaning)
+            for score, meaning in enumerate(MOAAS_SCALE)
+        ]
+        for action in (scoring, hiding):
+            action.setCheckable(True)
+        self.protocol_bar = ProtocolBar(protocol, [*self._scores, hiding])
+        self.header_displays.append(self.protocol_bar)
+        self._layout.insertWidget(self._layout.indexOf(self._stack), self.protocol_bar)
+        digits = [add(f"Key {key}", functools.partial(self.press_digit, key), str(key)) for key in range(10)]
         buttons = [
-            add("Mark", self.ask_marker, "M", about="Mark an event, at the moment of this key"),
+            add("Mark", lambda: self.ask_marker("Mark", self.footer.ask), "M", about="Mark an event, at this moment"),
+            add("Dose", lambda: self.ask_marker("Dose", self.footer.ask_dose), "D", about="Record a drug and its dose"),
+            scoring,
             add("Baseline", self.set_baseline, "B", about="Take the last 60 s as the baseline"),
         ]
         changes = [
             *(
-                add(f"Mark: {action_text(text)}", functools.partial(self.mark, text), str(key))
+                add(f"Mark: {action_text(text)}\t{key}", functools.partial(self.mark, text))
                 for key, text in enumerate(presets, 1)
             ),
             *self.mark_commands(),
@@ -82,7 +103,7 @@ class LiveWindow(MonitorWindow):
             add("Alarm limits…", self.show_limits, "L"),
             add("End the case…", self.end_question.ask),
         ]
-        self._while_running = [*buttons, *changes]
+        self._while_running = [*buttons, *changes, *digits, hiding]
         menu = [
             *changes,
             None,
@@ -99,7 +120,15 @@ class LiveWindow(MonitorWindow):
         history, alarms = self.history, self.live.alarms
         session = len(history.dsa_db()), id(history.latest), len(history.events), history.shifts, history.baseline
         sound = alarms.active(), math.ceil(alarms.pause_left_s())
-        return session, history.status, history.cautions, sound, self._ended_here
+        return session, history.status, history.cautions, sound, self._ended_here, round(self.live.protocol.left_s)
+
+    def view_key(self) -> object:
+        protocol = self.live.protocol
+        return super().view_key(), protocol.is_running, protocol.is_open, protocol.hides_state
+
+    def show_page(self, page: Page) -> None:
+        if isinstance(page, ScoringPage) or not self.live.protocol.hides_state:
+            super().show_page(page)
 
     def take_snapshot(self) -> Snapshot:
         """Blank the numbers once the user has ended the case: from across the room they would pass for live."""
@@ -120,6 +149,8 @@ class LiveWindow(MonitorWindow):
             self.sound.update(priority.name if priority else None)
         with guard.catching(jobs.DISPLAY):
             self.editor.finish_undoing()
+            if self.live.protocol.update():
+                self.sound.chime()
             self.no_speaker.setVisible(self.sound.no_speaker and has_listener())
             self._show_ending()
             super().tick()
@@ -137,6 +168,7 @@ class LiveWindow(MonitorWindow):
         self.live.guard.report(jobs.DISPLAY, error)
 
     def refresh(self) -> None:
+        self._show_protocol()
         super().refresh()
         if self.channels_dialog.isVisible():
             self.channels_dialog.refresh(self.theme)
@@ -149,9 +181,17 @@ class LiveWindow(MonitorWindow):
     def mark(self, text: str, ago_s: float = 0.0) -> None:
         if self.live.mark(text, ago_s):
             self.editor.expect_marker(text)
-            self.show_message(f"Marked: {text}")
+            self.show_message(refusal_of(text) or f"Marked: {text}")
         else:
             self.show_message("Not marked: the recording has ended.")
+
+    def press_digit(self, digit: int) -> None:
+        """Give a score while a prompt is open, and otherwise the preset mark of this key."""
+        presets = self.live.settings.input.preset_marks
+        if text := self.live.protocol.answer(digit):
+            self.mark(text)
+        elif 0 < digit <= len(presets):
+            self.mark(presets[digit - 1])
 
     def record_marks(self, events: Sequence[Event]) -> None:
         self.live.act(*events)
@@ -163,7 +203,7 @@ class LiveWindow(MonitorWindow):
 
     def end_case(self) -> None:
         """End the case, and keep the window open to say where it is."""
-        self.footer.answer(self.footer.entry.text())
+        self.footer.accept_typed()
         self._ended_here = True
         self.live.ask_to_stop()
 
@@ -172,7 +212,7 @@ class LiveWindow(MonitorWindow):
         self._may_close = True
         self.close()
 
-    def ask_marker(self) -> None:
+    def ask_marker(self, what: str, ask: Callable[[str, Callable[[str], None]], None]) -> None:
         """Prompt for a marker, which belongs to the moment of the key and not of the answer."""
         pressed, then = monotonic(), self.take_snapshot()
 
@@ -181,7 +221,7 @@ class LiveWindow(MonitorWindow):
             sped_up = not then.stale and signal_s > waited_s + _SLACK_S
             self.mark(text, signal_s if sped_up else waited_s)
 
-        self.footer.ask(f"Mark at {then.time_text(then.now_s)}", on_answer)
+        ask(f"{what} at {then.time_text(then.now_s)}", on_answer)
 
     def set_baseline(self) -> None:
         self.mark(self.live.settings.baseline.marker)
@@ -196,6 +236,15 @@ class LiveWindow(MonitorWindow):
         self._frame_timer.stop()
         self.sound.close()
 
+    def _show_protocol(self) -> None:
+        protocol = self.live.protocol
+        self._scoring.setChecked(protocol.is_running)
+        self._hiding.setChecked(protocol.hides_state)
+        for action in self._scores:
+            action.setEnabled(protocol.is_open)
+        if protocol.hides_state != isinstance(self.page, ScoringPage):
+            self.show_page(ScoringPage() if protocol.hides_state else self._pages[self._title])
+
     def _show_new_frame(self) -> None:
         if self.history.latest is not self._latest and self.is_refresh_due and self._timer.isActive():
             self._latest = self.history.latest
@@ -204,7 +253,7 @@ class LiveWindow(MonitorWindow):
     def _show_ending(self) -> None:
         finished = self.live.finished.is_set()
         if self.live.asked_to_stop and not finished:
-            self.footer.answer(self.footer.entry.text())
+            self.footer.accept_typed()
         if self._ended_here or self.live.waits_for_disk or (finished and self._stay_open):
             self.ended_bar.show_ending(finished, self.live.failures if finished else [], self.live.waits_for_disk)
             for action in self._while_running:

@@ -1,10 +1,11 @@
-"""Correcting marks, live and in review: renaming, moving, deleting and undoing."""
+"""Correcting marks, live and in review: renaming, moving, deleting, undoing and redoing."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 from PyQt6.QtCore import QSignalBlocker
-from PyQt6.QtWidgets import QDialog, QLineEdit, QListWidget, QVBoxLayout, QWidget
+from PyQt6.QtWidgets import QDialog, QHBoxLayout, QLineEdit, QListWidget, QVBoxLayout, QWidget
 
 from dsp.errors import InputError
 from dsp.frames import Event, EventKind
@@ -13,64 +14,94 @@ from gui.widgets.commands import push_button, row_of
 from monitor.limits import MAX_MARKER_CHARACTERS
 from monitor.session import marks
 from monitor.session.history import History
-from monitor.text import clock_time, parse_clock_time, printable
+from monitor.session.observations import refusal_of
+from monitor.text import both_times, clock_time, printable, readings_of_time
 
 _MAX_LISTED = 500
 """The latest. A stream of triggers may have sent thousands."""
-_Undo = Callable[[], Sequence[Event] | None]
-"""Returns the events that undo a step, or None while that step has not reached the history."""
+
+
+@dataclass
+class _Step:
+    """One change of the marks. `what` names it."""
+
+    what: str
+    removed: Sequence[Event] = ()
+    added: Sequence[Event] = ()
+    find_added: Callable[[], Sequence[Event]] | None = None
+    """For a live mark, which gets its time only once the samples around it have been analysed."""
 
 
 class MarkEditor:
-    """Records corrections, and undoes the user's own marks and corrections, the latest first."""
+    """Records corrections, and undoes and redoes the user's own marks and corrections, the latest first."""
 
     def __init__(self, history: History, record: Callable[[Sequence[Event]], None]) -> None:
         self.history, self._record = history, record
-        self._steps: list[tuple[str, _Undo]] = []
-        self._waiting: list[_Undo] = []
-        self._undone: list[Event] = []
+        self._done: list[_Step] = []
+        self._undone: list[_Step] = []
+        self._waiting: list[_Step] = []
+        self._found: list[Event] = []
 
-    def apply(self, what: str, events: Sequence[Event], marks_removed: Sequence[Event] = ()) -> None:
-        """Record the events of one step. `what` names it when it is undone."""
-        self._record(events)
-        added = [event for event in events if event.kind != EventKind.MARK_REMOVED]
-        inverse = [*map(marks.removal, added), *map(marks.addition, marks_removed)]
-        self._steps.append((what, lambda: inverse))
+    def apply(self, what: str, removed: Sequence[Event] = (), added: Sequence[Event] = ()) -> None:
+        """Record one step. `what` names it when it is undone."""
+        self._exchange(removed, added)
+        self._done.append(_Step(what, removed, added))
 
     def correct(self, mark: Event, time_s: float, text: str) -> None:
-        corrected = marks.addition(replace(mark, time_s=time_s, text=text))
-        self.apply(f"the change of {mark.text}", [marks.removal(mark), corrected], [mark])
+        self.apply(f"the change of {mark.text}", [mark], [replace(mark, time_s=time_s, text=text)])
 
     def delete(self, mark: Event) -> None:
-        self.apply(f"the deletion of {mark.text}", [marks.removal(mark)], [mark])
+        self.apply(f"the deletion of {mark.text}", [mark])
 
     def expect_marker(self, text: str) -> None:
-        """Note a live mark. It gets its time only once the samples around it have been analysed."""
+        """Note a live mark, so that it can be undone."""
         first = len(self.history.events)
 
-        def undo() -> list[Event] | None:
+        def find() -> list[Event]:
             new = self.history.events[first:]
             made = [event for event in new if event.kind == EventKind.MARKER and event.text == text]
-            left = [event for event in made if event not in self._undone]
-            self._undone += left[-1:]
-            return [marks.removal(left[-1])] if left else None
+            latest = [event for event in made if event not in self._found][-1:]
+            self._found += latest
+            return latest
 
-        self._steps.append((f"the mark {text}", undo))
+        self._done.append(_Step(f"the mark {text}", find_added=find))
+
+    def undo_hint(self) -> str:
+        return f"Ctrl+Z undoes {self._done[-1].what}" if self._done else "Nothing to undo."
 
     def undo(self) -> str:
         """Undo the latest step, and return a message for the user."""
-        if not self._steps:
+        if not self._done:
             return "Nothing to undo."
-        what, undo = self._steps.pop()
-        self._waiting.append(undo)
+        self._undone.append(step := self._done.pop())
+        self._waiting.append(step)
         self.finish_undoing()
-        return f"Undone: {what}"
+        return f"Undone: {step.what}. Ctrl+Y redoes it."
+
+    def redo(self) -> str:
+        """Do again what was last undone, and return a message for the user."""
+        if not self._undone:
+            return "Nothing to redo."
+        step = self._undone[-1]
+        if self._waiting:  # this one is the last of them, and has not been undone yet
+            self._waiting.pop()
+        else:
+            self._exchange(step.removed, step.added)
+        self._done.append(self._undone.pop())
+        return f"Redone: {step.what}"
 
     def finish_undoing(self) -> None:
         """Undo the marks that have arrived since the user asked for it."""
-        while self._waiting and (events := self._waiting[0]()) is not None:
+        while self._waiting:
+            if (step := self._waiting[0]).find_added and not step.added:
+                step.added = step.find_added()
+                if not step.added:
+                    return
             self._waiting.pop(0)
-            self._record(events)
+            self._exchange(step.added, step.removed)
+
+    def _exchange(self, removed: Sequence[Event], added: Sequence[Event]) -> None:
+        self._record([*map(marks.removal, removed), *map(marks.addition, added)])
 
 
 class MarksDialog(QDialog):
@@ -92,8 +123,11 @@ class MarksDialog(QDialog):
         entry.insertWidget(0, self.time)
         column.addWidget(self.list)
         column.addLayout(entry)
+        self.readings = QHBoxLayout()
+        column.addLayout(self.readings)
         column.addLayout(row_of(self.message, push_button("Close", self.close)))
         self.list.currentRowChanged.connect(self._show_chosen)
+        self.time.textChanged.connect(self._clear_readings)
         self.resize(560, 360)
 
     def open_at(self, time_s: float) -> None:
@@ -113,7 +147,7 @@ class MarksDialog(QDialog):
         chosen, self._marks = self._chosen(), latest
         with QSignalBlocker(self.list):
             self.list.clear()
-            self.list.addItems(f"{clock_time(mark.time_s)}   {printable(mark.text)[:200]}" for mark in latest)
+            self.list.addItems(f"{self._both_times(mark.time_s)}   {printable(mark.text)[:200]}" for mark in latest)
             self.list.setCurrentRow(latest.index(chosen) if chosen in latest else -1)
         if chosen not in latest:
             self._show_chosen()
@@ -131,15 +165,37 @@ class MarksDialog(QDialog):
     def _save(self) -> None:
         if not (mark := self._chosen()):
             return
-        text, end_s = self.text.text().strip(), max(self._editor.history.duration_s, mark.time_s)
-        is_unmoved = self.time.text().strip() == clock_time(mark.time_s)  # which keeps its fraction of a second
-        time_s = mark.time_s if is_unmoved else parse_clock_time(self.time.text())
-        if time_s is None or time_s > end_s:
-            self.message.setText(f"Give a time from 0:00 to {clock_time(end_s)}.")
-        elif not text:
+        history, typed = self._editor.history, self.time.text().strip()
+        end_s = max(history.duration_s, mark.time_s)
+        readings = {how: at_s for how, at_s in readings_of_time(typed, history.started).items() if at_s <= end_s}
+        self._clear_readings()
+        if typed == clock_time(mark.time_s):  # unmoved, it keeps its fraction of a second
+            self._move(mark, mark.time_s)
+        elif not readings:
+            self.message.setText(f"Give a time from {self._both_times(0)} to {self._both_times(end_s)}.")
+        elif len(readings) == 1 and (":" not in typed or typed == clock_time(*readings.values())):
+            self._move(mark, *readings.values())
+        else:
+            self.message.setText(f"Choose what {typed} means, or type another time.")
+            for how, at_s in readings.items():
+                self.readings.addWidget(
+                    push_button(f"{how}: {self._both_times(at_s)}", partial(self._move, mark, at_s))
+                )
+
+    def _move(self, mark: Event, time_s: float) -> None:
+        if not (text := self.text.text().strip()):
             self.message.setText("Give the mark a text, or delete it.")
         elif (time_s, text) != (mark.time_s, mark.text):
-            self._change(lambda: self._editor.correct(mark, time_s, text), f"Now at {clock_time(time_s)}: {text}")
+            done = refusal_of(text) or f"Now at {self._both_times(time_s)}: {text}"
+            self._change(lambda: self._editor.correct(mark, time_s, text), done)
+
+    def _both_times(self, time_s: float) -> str:
+        return both_times(time_s, self._editor.history.started)
+
+    def _clear_readings(self) -> None:
+        while (item := self.readings.takeAt(0)) and (offered := item.widget()):
+            offered.hide()
+            offered.deleteLater()
 
     def _delete(self) -> None:
         if mark := self._chosen():

@@ -11,7 +11,6 @@ from PyQt6.QtGui import QCloseEvent
 from PyQt6.QtWidgets import QFileDialog, QWidget
 
 from dsp.columns import GOOD_CHANNELS
-from dsp.errors import InputError
 from dsp.frames import Event, EventKind
 from dsp.shift.sigmoid import main_shift
 from gui.drawing.snapshot import Snapshot
@@ -21,6 +20,7 @@ from gui.widgets.scrubber import Scrubber
 from gui.windows.base import MonitorWindow
 from monitor.session.baseline import BaselineSettings, BaselineTracker
 from monitor.session.history import History
+from monitor.session.observations import refusal_of
 from monitor.study.review import Review
 
 _STEPS = (
@@ -58,7 +58,9 @@ class ReviewWindow(MonitorWindow):
             add("Event ▸", functools.partial(self.jump, 1), "PgDown", "]", about="Go to the next event", repeats=True),
         ]
         buttons = [
-            add("Note", self.ask_note, "N", "M", about="Add a note at the cursor"),
+            add("Mark", lambda: self.ask("Mark", EventKind.MARKER), "M", about="Add a mark or a score at the cursor"),
+            add("Dose", lambda: self.ask("Dose", EventKind.MARKER), "D", about="Add a dose at the cursor"),
+            add("Note", lambda: self.ask("Note", EventKind.NOTE), "N", about="Add a note at the cursor"),
             add("Baseline", self.set_baseline, "B", about="Compare with the 60 s before the cursor"),
         ]
         menu = [
@@ -87,7 +89,7 @@ class ReviewWindow(MonitorWindow):
     def take_snapshot(self) -> Snapshot:
         """Read the history at the cursor, with the signal that the review has read again for that second."""
         if self.isVisible():  # sooner, the pipeline's start would hold up the first paint
-            self.review.look_at(self.cursor_s, self.page.wants_details)
+            self.review.look_at(self.cursor_s, self.page.wants_details, self.page.trace_s)
         stored = replace(super().take_snapshot(), now_s=self.cursor_s, live=False)
         reread = self.review.snapshot if self.review.settled else None  # else it belongs to another second
         if not (reread and reread.trace):
@@ -116,9 +118,10 @@ class ReviewWindow(MonitorWindow):
         self.move_to(nearest.time_s)
         self.show_message(f"{nearest.kind}: {nearest.text}")
 
-    def ask_note(self) -> None:
-        at = self.take_snapshot().time_text(self.cursor_s)
-        self.footer.ask(f"Note at {at}", functools.partial(self._add_note, self.cursor_s))
+    def ask(self, what: str, kind: str) -> None:
+        """Prompt for a mark of this kind at the cursor."""
+        ask, time_s = self.footer.ask_dose if what == "Dose" else self.footer.ask, self.cursor_s
+        ask(f"{what} at {self.take_snapshot().time_text(time_s)}", lambda text: self._add(Event(time_s, kind, text)))
 
     def set_baseline(self) -> None:
         """Set a baseline for this window only: the folder keeps the baseline that was recorded."""
@@ -142,12 +145,12 @@ class ReviewWindow(MonitorWindow):
     def _second_at(self, time_s: float) -> int:
         return int(min(max(1, round(time_s)), self.timespan.duration_s))
 
-    def _add_note(self, time_s: int, text: str) -> None:
-        try:
-            self.editor.apply(f"the note {text}", [Event(time_s, EventKind.NOTE, text)])
-            self.show_message(f"Noted: {text}")
-        except InputError as error:
-            self.show_message(str(error))
+    def _add(self, mark: Event) -> None:
+        def add() -> str:
+            self.editor.apply(f"the {mark.kind} {mark.text}", added=[mark])
+            return refusal_of(mark.text) or f"{'Noted' if mark.kind == EventKind.NOTE else 'Marked'}: {mark.text}"
+
+        self.edit(add)
         self.refresh()
 
     def _visit(self, time_s: float) -> None:

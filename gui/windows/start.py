@@ -38,7 +38,6 @@ from monitor.text import clock_time, printable
 from monitor.version import NOT_A_MEDICAL_DEVICE
 
 _POLL_MS = 100
-_MAX_MESSAGE_LENGTH = 400
 _START_THE_AMPLIFIER = "Start the amplifier's LSL program. If that is on another computer, look on the network."
 _DEMO = "A simulated patient wakes, faster than real time. No amplifier is needed."
 _SOUND_PLAYED = "That was the most urgent alarm. If you heard nothing, turn up the volume."
@@ -82,6 +81,7 @@ class StartDialog(QDialog):
         self._preview_error = self._settings_error = ""
         self._check: ElectrodeCheck | None = None
         self._checked: object = None
+        self._entries: object = None
         self._worker = ThreadPoolExecutor(2)  # a stream or a large file may take seconds to answer
         self._sound = AlarmSound()
         self._unfinished = latest_unfinished({last.setup.parent_folder, Path.cwd()})
@@ -126,7 +126,7 @@ class StartDialog(QDialog):
         self._preview_source()
         problem = self._check_electrodes()
         self.electrodes.show_check(self._check)
-        self.message.setText(printable(problem or self._preview_error or self._hint())[:_MAX_MESSAGE_LENGTH])
+        self.message.setText(printable(problem or self._preview_error or self._hint()))
         self.form.setEnabled(not (self.resume_option.isChecked() or self._stored_case()))
         self.electrodes.channels.setDisabled(self.resume_option.isChecked())
         self._enable_start()
@@ -256,7 +256,10 @@ class StartDialog(QDialog):
         stream, preview, setup = self._live_stream(), self.electrodes.preview, self.form.entered()
         rows = sorted({*preview.eeg, *self.electrodes.ticked}) if stream and preview else []
         case = self._case_to_resume()
-        entries = setup.model_copy(update={"subject": "", "folder": ""})
+        entries = setup.model_copy(update={"subject": "", "folder": "", "publish": False}), setup.saved_at()
+        if entries != self._entries:  # the last start's error may be mended now
+            self.error.setText("" if self._entries else self.error.text())
+            self._entries = entries
         if (checked := (stream, rows, id(preview), entries, case)) != self._checked:
             self._checked, self._settings_error = checked, ""
             self._stop_check()

@@ -11,6 +11,7 @@ EVENTS = "events.csv"
 CHANGE = "change.csv"
 NOTES = "notes.csv"
 SIGNALS = "signals.csv"
+OBSERVATIONS = "observations.csv"
 DSA = "dsa.npy"
 DSA_SIDES = ("dsa_left.npy", "dsa_right.npy")
 CHANNEL_FRIE = "channel_frie.npy"
@@ -31,6 +32,7 @@ FILES = (
     CHANGE,
     NOTES,
     SIGNALS,
+    OBSERVATIONS,
     CHANNEL_SHIFTS,
     DSA,
     *DSA_SIDES,
@@ -41,6 +43,7 @@ FILES = (
 
 EVENT_HEADER = ("time_s", "duration_s", "kind", "text")
 SIGNAL_HEADER = ("time_s", "stream", "channel", "value")
+OBSERVATION_HEADER = ("time_s", "name", "value", "unit")
 CHANNEL_SHIFT_HEADER = ("channel", "t0_s", "f1_hz", "f2_hz", "transition_s")
 _RAW_NAME = re.compile(r"raw(?:-([1-9][0-9]{0,5}))?\.xdf")
 

@@ -28,6 +28,7 @@ class Plan:
     has_window: bool = False
     is_wary: bool = False
     """Earlier ones failed again and again, perhaps of something in the recording, so this one begins after that."""
+    plugins: tuple[Path, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+PROMPT = "prompt"
 _RATE_HZ = 44_100
 _PULSE_S = 0.14
 _PLAYERS = ("afplay", "paplay", "pw-play", "aplay")
@@ -25,14 +26,17 @@ class Tone(NamedTuple):
     pitch_hz: float
     onsets_s: tuple[float, ...]
     every_s: float
+    is_soft: bool = False
+    """A soft pulse is a pure tone that dies away, as no alarm's does."""
 
 
 TONES = {
     "high": Tone(784, (0, 0.22, 0.44, 0.88, 1.1), 5),
     "medium": Tone(587, (0, 0.35, 0.7), 12),
     "low": Tone(440, (0, 0.4), 30),
+    PROMPT: Tone(1319, (0,), math.inf, is_soft=True),
 }
-"""The more urgent, the higher, faster and more often."""
+"""The more urgent an alarm, the higher, faster and more often. The protocol's prompt is one quiet chime."""
 
 
 def write_tone(tone: Tone, path: Path) -> None:
@@ -40,6 +44,8 @@ def write_tone(tone: Tone, path: Path) -> None:
     ramp = np.minimum(1, np.minimum(time_s, _PULSE_S - time_s) / 0.02)
     # Overtones make a sound easier to locate in a room.
     pulse = ramp * sum(np.sin(2 * np.pi * k * tone.pitch_hz * time_s) / k for k in (1, 2, 3, 4))
+    if tone.is_soft:
+        pulse = ramp * np.exp(-time_s / 0.06) * np.sin(2 * np.pi * tone.pitch_hz * time_s) / 2
     samples = np.zeros(round((tone.onsets_s[-1] + 2 * _PULSE_S) * _RATE_HZ))
     for onset_s in tone.onsets_s:
         samples[round(onset_s * _RATE_HZ) :][: len(pulse)] = pulse

@@ -1,10 +1,15 @@
-"""Every measure that can run: built in, from installed packages, or passed in by a program."""
+"""Every measure that can run: built in, from installed packages or a user's file, or passed in by a program."""
 
+import hashlib
 import re
+import sys
+import traceback
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
 
 from dsp.emergence.measure import Emergence
 from dsp.errors import InputError
@@ -51,6 +56,29 @@ def catalogue(extra: Iterable[type[Measure]] = ()) -> Catalogue:
         if measure not in measures.values():
             _register(measure, measures)
     return Catalogue(measures, installed.problems)
+
+
+@cache
+def measures_in(path: Path) -> tuple[type[Measure], ...]:
+    """Run a user's Python file, once in each process, and return the measures that it defines."""
+    name = f"wakewatch_plugin_{hashlib.sha256(bytes(path)).hexdigest()[:8]}"
+    module = sys.modules[name] = ModuleType(name)  # where dataclasses and pydantic look for its names
+    module.__file__ = str(path)
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"--plugin {path} cannot be read: {error.strerror}. Check the path.") from None
+    try:
+        exec(compile(source, path, "exec"), vars(module))
+    except (Exception, SystemExit) as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(error.__traceback__) if frame.filename == str(path)]
+        place = f"line {lines[-1]} of {path.name}" if lines else path.name
+        raise InputError(f"--plugin fails in {place}: {type(error).__name__}: {error}. Mend the file.") from None
+    classes = dict.fromkeys(each for each in vars(module).values() if isinstance(each, type))
+    measures = [each for each in classes if issubclass(each, Measure) and each.__module__ == name]
+    if not (named := [each for each in measures if hasattr(each, "name")] or measures):  # the rest are their bases
+        raise InputError(f"--plugin {path.name} defines no measure. Give it a subclass of wakewatch.Measure.")
+    return tuple(named)
 
 
 @cache

@@ -24,7 +24,7 @@ _NEVER = re.compile(r"wakewatch.*|.*(?:audio|video|sound|microphone|camera|webca
 _MAX_NAME_CHARACTERS = 80
 _MARKER_KINDS = {"marker", "markers", "event", "events", "trigger", "triggers", "stim", "annotations"}
 _HOLD_INTERVALS, _MIN_HOLD_S = 2.5, 3.0
-"""A reading is shown until two more are overdue. After that the device may be off, and a blank is safer."""
+"""After so long the device may be off, and a blank is safer."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Signal:
     channel: str
     time_s: Floats
     values: Floats
+    hold_s: float | None = None
+    """How long a reading stands; by default until two more are overdue."""
 
     @property
     def name(self) -> str:
@@ -44,7 +46,8 @@ class Signal:
         """Return the latest reading at the end of each second; NaN where that is too old."""
         order = np.argsort(self.time_s, kind="stable")
         time_s, ends_s = self.time_s[order], np.arange(1.0, duration_s + 1)
-        hold_s = max(_MIN_HOLD_S, _HOLD_INTERVALS * np.median(np.diff(time_s)) if len(time_s) > 1 else 0.0)
+        interval_s = np.median(np.diff(time_s)) if len(time_s) > 1 else 0.0
+        hold_s = self.hold_s or max(_MIN_HOLD_S, _HOLD_INTERVALS * interval_s)
         latest = np.searchsorted(time_s, ends_s, side="right") - 1
         return np.where((latest >= 0) & (ends_s - time_s[latest] < hold_s), self.values[order][latest], np.nan)
 

@@ -24,9 +24,10 @@ from dsp.measure import Details
 from dsp.shift.sigmoid import ContactShift, Shift
 from monitor.session.devices import Signal
 from monitor.session.marks import MARK_KINDS, Marks
+from monitor.session.observations import Observation, as_signals
 from monitor.source import Anchor, Bookmark, Channel
 
-TRACE_SECONDS = 12
+TRACE_SECONDS, MAX_TRACE_SECONDS = 12, 32
 _NO_EEG = "No usable EEG. Check the electrodes, or wait out the cautery."
 _time = attrgetter("time_s")
 DSA, DSA_SIDES, CONTACT_HZ = "dsa", ("dsa_left", "dsa_right"), "channel_frie"
@@ -173,7 +174,7 @@ class History:
         if self.layout.contacts and FRIE_FREQUENCY in self._names:
             widths[CONTACT_HZ] = len(self.layout.contacts)
         self._arrays = {name: _Rows(width, np.float16) for name, width in widths.items()}
-        self._recent: deque[Frame] = deque(maxlen=TRACE_SECONDS)
+        self._recent: deque[Frame] = deque(maxlen=MAX_TRACE_SECONDS)
 
     @property
     def title(self) -> str:
@@ -276,6 +277,10 @@ class History:
         """Return the markers and notes as corrected, in order of time."""
         return self._marks.current.copy()
 
+    def observations(self) -> Sequence[Observation]:
+        """Return the marks that hold a number, as corrected, in order of time."""
+        return self._marks.observations()
+
     def corrected_events(self) -> list[Event]:
         """Return all events in order of time, with the marks as corrected in place of the originals."""
         others = (event for event in self.events if event.kind not in MARK_KINDS)
@@ -284,6 +289,10 @@ class History:
     def signals(self) -> list[Signal]:
         """Return the other devices' numbers, in the order in which they first came."""
         return [Signal(*key, *rows.filled.T) for key, rows in self._signals.items()]
+
+    def observed_and_signals(self) -> list[Signal]:
+        """Return a signal for each name that was observed, and then the other devices' numbers."""
+        return [*as_signals(self.observations()), *self.signals()]
 
     def events_of(self, *kinds: EventKind) -> list[Event]:
         return sorted((event for event in self.events if event.kind in kinds), key=_time)
@@ -309,8 +318,8 @@ class History:
         """Return the FRIE frequency as seconds × the layout's contacts; with no row where there is none."""
         return self._arrays[CONTACT_HZ].filled if CONTACT_HZ in self._arrays else np.empty((0, 0))
 
-    def trace(self) -> Trace:
-        return Trace.of(self._recent.copy(), len(self.channels))
+    def trace(self, seconds: int = TRACE_SECONDS) -> Trace:
+        return Trace.of(list(self._recent.copy())[-seconds:], len(self.channels))
 
     def state(self, time_s: float = np.inf) -> State | None:
         """Return the state at that time, by default now; None where no emergence score ran."""

@@ -8,6 +8,7 @@ from bisect import insort
 from dataclasses import replace
 
 from dsp.frames import Event, EventKind
+from monitor.session.observations import Observation, observations_in
 from monitor.text import printable
 
 MARK_KINDS = (EventKind.MARKER, EventKind.NOTE, EventKind.MARK_ADDED, EventKind.MARK_REMOVED)
@@ -43,6 +44,8 @@ class Marks:
         self.current: list[Event] = []
         """Of kind `marker` or `note`, in order of time."""
         self._early_removals: list[Event] = []
+        self._n_added = 0
+        self._observed: tuple[int, list[Observation]] = 0, []
 
     def add(self, event: Event) -> None:
         if event.kind == EventKind.MARK_REMOVED:
@@ -51,6 +54,13 @@ class Marks:
         elif not _take_nearest(self._early_removals, event):
             mark = replace(event, kind=EventKind.MARKER) if event.kind == EventKind.MARK_ADDED else event
             insort(self.current, mark, key=lambda each: each.time_s)
+        self._n_added += 1
+
+    def observations(self) -> list[Observation]:
+        """Return the observations among the current marks. It is the same list until a mark changes."""
+        if self._observed[0] != (n_added := self._n_added):
+            self._observed = n_added, observations_in(self.current.copy())
+        return self._observed[1]
 
 
 def _take_nearest(events: list[Event], wanted: Event) -> bool:

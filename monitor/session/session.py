@@ -22,6 +22,7 @@ from monitor.session.clock import Placed, Timeline
 from monitor.session.contacts import ContactShifts
 from monitor.session.history import History
 from monitor.session.marks import MARK_KINDS
+from monitor.session.observations import refusal_of
 from monitor.session.past import Past, merged_shifts
 from monitor.session.settings import Settings
 from monitor.session.settings.model_file import model_name
@@ -288,6 +289,8 @@ class Session:
         elif event.kind == EventKind.GAP and self._stream_back and event.time_s <= self._stream_back.time_s:
             self._stream_back = replace(self._stream_back, time_s=event.time_s + event.duration_s)
         self._announce(event)
+        if event.kind == EventKind.MARKER and (refusal := refusal_of(event.text)):
+            self.report(EventKind.WARNING, refusal, event.time_s)
 
     def _announce(self, result: Frame | Event) -> None:
         """Call the listeners, and set the baseline as soon as its stretch is complete."""

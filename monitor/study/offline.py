@@ -17,6 +17,7 @@ from monitor.files.readers import open_recording
 from monitor.session.history import Status
 from monitor.session.session import Listener, Session
 from monitor.session.settings import Settings
+from monitor.session.settings.model import lacking_measures
 from monitor.source import Recording
 from monitor.text import clock_time
 
@@ -42,6 +43,7 @@ def open_source(path: Path, settings: Settings) -> tuple[Recording, StoredSessio
         recording.warnings += (f"Corrections of marks and channels are left out, as {error}",)
         return recording, None
     recording = open_recording(find_unchanged(stored), settings.input, settings.clock)
+    recording.warnings += tuple(lacking_measures(stored_settings(path), settings))
     if stored.notes and stored.summary["source"]["kind"] == "file" and not has_stored_axis(stored, recording):
         recording.warnings += (f"{path.name} was made on another time axis. Check the times of its notes.",)
     for name in stored.problems.keys() & {layout.EVENTS, layout.NOTES}:

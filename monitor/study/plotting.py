@@ -5,6 +5,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 
 import matplotlib.style
 import numpy as np
@@ -15,7 +16,7 @@ from matplotlib.ticker import MultipleLocator
 
 from dsp.arrays import Floats
 from dsp.frames import Column, State
-from monitor.text import clock_time, printable
+from monitor.text import clock_time, printable, time_of_day
 
 # Okabe and Ito's hues, which stay distinct under colour blindness.
 BLUE, GREEN, ORANGE, PINK, RED, YELLOW = "#0072b2", "#00805d", "#c77c00", "#b4558c", "#d04a00", "#e8d42a"
@@ -58,10 +59,10 @@ def styled() -> Iterator[None]:
         yield
 
 
-def rendered(figure: Figure, suffix: str) -> bytes:
+def rendered(figure: Figure, suffix: str, dpi: int | None = None) -> bytes:
     """Return a figure as a PNG, SVG or PDF file. It holds no date, so the same figure gives the same bytes."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=suffix, dpi=190 if suffix == "png" else 300, metadata=_NO_METADATA[suffix])
+    figure.savefig(buffer, format=suffix, dpi=dpi or (190 if suffix == "png" else 300), metadata=_NO_METADATA[suffix])
     return buffer.getvalue()
 
 
@@ -74,9 +75,10 @@ def binned(values: Floats, points: int = _MAX_POINTS) -> tuple[Floats, Floats]:
     return time_s, means.to_numpy().reshape(len(starts), *values.shape[1:])
 
 
-def draw_trend(axes: Axes, values: Floats, colour: str, points: int = _MAX_POINTS) -> None:
+def draw_trend(axes: Axes, values: Floats, colour: str, points: int = _MAX_POINTS, start_s: int = 0) -> None:
     """Draw a line with breaks where values are missing, and a dot for a value that has no neighbour."""
     time_s, means = binned(values, points)
+    time_s = time_s + start_s
     exists = np.pad(np.isfinite(means), 1)
     alone = exists[1:-1] & ~exists[:-2] & ~exists[2:]
     axes.plot(time_s, means, color=colour)
@@ -86,13 +88,15 @@ def draw_trend(axes: Axes, values: Floats, colour: str, points: int = _MAX_POINT
         axes.text(0.5, 0.5, "no value", color=GREY, ha="center", va="center", transform=axes.transAxes)
 
 
-def time_axis(axes: Axes, start_s: float, end_s: float, ticks: int = 10) -> None:
-    """Set the x axis to this span, with about `ticks` ticks or fewer, at round clock times."""
+def time_axis(axes: Axes, start_s: float, end_s: float, ticks: int = 10, started: datetime | None = None) -> None:
+    """Set the x axis to this span, with about `ticks` round ticks or fewer. `started` adds the time of day."""
     end_s = max(end_s, start_s + 1)
     step_s = next((step for step in _TICK_STEPS_S if (end_s - start_s) / step <= ticks), (end_s - start_s) / ticks)
     axes.set_xlim(start_s, end_s)
     axes.xaxis.set_major_locator(MultipleLocator(step_s))
-    axes.xaxis.set_major_formatter(lambda seconds, _: clock_time(seconds))
+    axes.xaxis.set_major_formatter(
+        lambda at_s, _: clock_time(at_s) + (f"\n{time_of_day(started, at_s)}" if started else "")
+    )
 
 
 def time_label(end_s: float) -> str:

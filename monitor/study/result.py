@@ -23,6 +23,7 @@ from monitor.files.folder.recording import find_unchanged, reopen_recording
 from monitor.files.folder.tables import Table
 from monitor.session.history import History
 from monitor.session.marks import MARK_KINDS
+from monitor.session.observations import Observation
 from monitor.session.settings import Settings
 from monitor.source import Recording
 from monitor.text import from_cell
@@ -45,6 +46,7 @@ class Result:
         notes: The notes made in review, as corrected, with the columns of `events`.
         signals: Other devices' numbers: `time_s`, `stream`, `channel` and `value`.
         channel_shifts: With a layout, each contact's own shift: `channel`, `t0_s`, `f1_hz`, `f2_hz`, `transition_s`.
+        observations: The marks that hold a number, as corrected: `time_s`, `name`, `value` and `unit`.
 
     >>> import numpy as np, wakewatch
     >>> eeg = np.random.default_rng(0).normal(0, 10, (2, 10 * 250))
@@ -63,6 +65,7 @@ class Result:
     notes: pd.DataFrame = field(default_factory=lambda: _event_table([]))
     signals: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=layout.SIGNAL_HEADER))
     channel_shifts: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=layout.CHANNEL_SHIFT_HEADER))
+    observations: pd.DataFrame = field(default_factory=lambda: _observation_table([]))
     _folder_name: str = field(default="", repr=False)
     _make_raw: Callable[[], Any] | None = field(default=None, repr=False)
 
@@ -111,6 +114,7 @@ def result_of(
             [{"channel": label, **asdict(shifts[label])} for label in history.layout.contacts if label in shifts],
             columns=layout.CHANNEL_SHIFT_HEADER,
         ),
+        observations=_observation_table(history.observations()),
         _folder_name=name,
         _make_raw=signal and partial(_raw_of, history, signal),
     )
@@ -152,6 +156,11 @@ def _event_table(events: Sequence[Event]) -> pd.DataFrame:
     rows = [[getattr(event, key) for key in layout.EVENT_HEADER] for event in events]
     types: Mapping[str, Any] = {"time_s": float, "duration_s": float, "kind": str, "text": str}
     return pd.DataFrame(rows, columns=layout.EVENT_HEADER).astype(types)
+
+
+def _observation_table(observations: Sequence[Observation]) -> pd.DataFrame:
+    types: Mapping[str, Any] = {"time_s": float, "name": str, "value": float, "unit": str}
+    return pd.DataFrame(observations, columns=layout.OBSERVATION_HEADER).astype(types)
 
 
 def _states(events: Sequence[Event], n_seconds: int) -> "pd.Series[Any]":

@@ -38,10 +38,11 @@ _RELATIVE_TOLERANCE, _MIN_AGREEING_SHARE = 1e-3, 0.8
 
 
 class Request(NamedTuple):
-    """The second to show, and whether the research details are wanted too."""
+    """The second to show, whether the research details are wanted too, and how many seconds of signal."""
 
     time_s: int
     wants_details: bool
+    trace_s: int
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class _PartialRun:
     def __init__(
         self, recording: Recording, settings: Settings, stored: StoredSession, start_s: int, with_measures: bool
     ) -> None:
-        self.with_measures, self._start_s = with_measures, start_s
+        self.with_measures, self.start_s = with_measures, start_s
         settings = replace(settings, alarms=AlarmSettings(), measures=settings.measures if with_measures else ())
         switches = [replace(each, time_s=each.time_s - start_s) for each in stored.actions if each.kind in _SWITCHES]
         if settings.pipeline.reference == "auto" and (reference := stored.summary.get("reference")) in (
@@ -76,7 +77,7 @@ class _PartialRun:
 
     @property
     def time_s(self) -> int:
-        return self._start_s + self.session.history.duration_s
+        return self.start_s + self.session.history.duration_s
 
 
 class Review:
@@ -104,10 +105,10 @@ class Review:
         """True once `snapshot` answers the latest request."""
         return self.snapshot is not None and self.snapshot.request is self._request
 
-    def look_at(self, time_s: int, wants_details: bool = False) -> None:
+    def look_at(self, time_s: int, wants_details: bool = False, trace_s: int = TRACE_SECONDS) -> None:
         """Request the signal at this time. Return at once; the answer appears in `snapshot`."""
-        if (time_s, wants_details) != self._request:
-            self._request = Request(time_s, wants_details)
+        if (time_s, wants_details, trace_s) != self._request:
+            self._request = Request(time_s, wants_details, trace_s)
             self._requested.set()
 
     def locate(self, path: Path) -> None:
@@ -138,10 +139,13 @@ class Review:
         """Run the pipeline up to the requested second. Return None if a newer request came meanwhile."""
         recording, settings = self._open()
         windows_s = [getattr(choice.settings, "window_s", 0) for choice in settings.measures if request.wants_details]
-        lead_s = math.ceil(max([TRACE_SECONDS, *windows_s])) + _SETTLING_S
-        run = self._run
-        if not (run and run.with_measures == request.wants_details and 0 <= request.time_s - run.time_s <= lead_s):
-            start_s = max(0, request.time_s - lead_s)
+        lead_s = math.ceil(max([request.trace_s, *windows_s])) + _SETTLING_S
+        run, start_s = self._run, max(0, request.time_s - lead_s)
+        if not (
+            run
+            and run.with_measures == request.wants_details
+            and run.start_s <= start_s <= run.time_s <= request.time_s
+        ):
             run = self._run = _PartialRun(recording, settings, self.stored, start_s, request.wants_details)
         while run.time_s < request.time_s and next(run.frames, None):
             if self._closed or self._request is not request:
@@ -149,7 +153,10 @@ class Review:
         history = run.session.history
         if run.time_s != request.time_s or not history.latest:
             return ReviewSnapshot(request, problem="The recording holds no signal at this time.")
-        trace, frame = replace(history.trace(), end_s=run.time_s), replace(history.latest, time_s=run.time_s)
+        trace, frame = (
+            replace(history.trace(request.trace_s), end_s=run.time_s),
+            replace(history.latest, time_s=run.time_s),
+        )
         return ReviewSnapshot(request, trace, frame, run.session.pipeline.details(), history.unavailable)
 
     def _open(self) -> tuple[Recording, Settings]:

@@ -61,6 +61,7 @@ def make_scenario(
     duration_s: float | None = None,
     *,
     sites: Sequence[str] = (),
+    answers_every_s: float = 30.0,
 ) -> Signal:
     """Return a scenario as a recording in µV, at `sites` or standard ones. Its course stretches with the duration."""
     if name not in SCENARIOS:
@@ -79,7 +80,8 @@ def make_scenario(
             raise InputError(f"{name} needs a grid, and this device is a headset. Give --device micromed, or none.")
         case, n_samples = Craniotomy(count, length_s, seed), round(length_s * rate)
         info = SourceInfo(f"wakewatch-{name}", rate, case.channels, "ECoG")
-        return Signal(info, n_samples / rate, lambda: _timed(case.markers(), case.segments(rate, n_samples), rate))
+        scored = courses.with_answers(case.markers(), length_s, answers_every_s)
+        return Signal(info, n_samples / rate, lambda: _timed(scored, case.segments(rate, n_samples), rate))
     sites = sites or scalp.standard_sites(count)
     info = SourceInfo(f"wakewatch-{name}", rate, scalp.electrodes(sites))
     n_samples, planning = round(length_s * rate), seeded(seed, "course")
@@ -95,9 +97,8 @@ def make_scenario(
         patient = resampled(
             patient_eeg(course, scalp.directions(info.channels), seed), PATIENT_RATE_HZ, rate, n_samples
         )
-        return _timed(
-            sorted(course.markers, key=TimedMarker.timestamp), _with_electrode_noise(patient, rate, seed), rate
-        )
+        markers = courses.with_answers(course.markers, length_s, answers_every_s)
+        return _timed(markers, _with_electrode_noise(patient, rate, seed), rate)
 
     return Signal(info, n_samples / rate, items)
 

@@ -1,7 +1,7 @@
 """The course of each scenario: the states that the simulated patient goes through, and the transitions."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,8 @@ _AGED_GAINS = EegState(1.0, rhythm=0.25, slow=0.5, theta=0.5, background=0.5, po
 _ASLEEP_AGAIN_S = 50.0
 """Between the markers around a second anaesthesia. The transitions' tails add about 10 s."""
 _STILL_AFTER_WAKING_S = 330.0
+_MOAAS_FROM = {"anaesthetised": 0, "emergence begins": 1, "emergence midpoint": 2, "induction": 3, "awake": 5}
+"""The patient's score from each of these markers on."""
 _SIGMOID_10_TO_90 = 2 * math.log(9)
 
 
@@ -80,6 +82,15 @@ class Course:
         for middle_s, slope, change in self._transitions:
             values += np.outer(change, expit(slope * (times_s - middle_s)))
         return dict(zip(EegState._fields, values, strict=True))
+
+
+def with_answers(markers: Sequence[TimedMarker], duration_s: float, every_s: float) -> list[TimedMarker]:
+    """Return the markers in order, with the score that an observer would give, a third into each interval."""
+    truths = sorted((marker for marker in markers if marker.text in _MOAAS_FROM), key=TimedMarker.timestamp)
+    times_s = np.arange(every_s / 3, duration_s, every_s).round(3)
+    latest = np.searchsorted([truth.timestamp() for truth in truths], times_s, side="right") - 1
+    scores = (f"moaas={_MOAAS_FROM[truths[at].text]}" for at in latest)
+    return sorted([*markers, *map(TimedMarker, times_s.tolist(), scores)], key=TimedMarker.timestamp)
 
 
 def _blink(course: Course, start_s: float, end_s: float, random: np.random.Generator) -> None:

@@ -83,7 +83,7 @@ class Craniotomy:
             TimedMarker(start_s, f"stimulation: {labels[at]} {labels[at + 1]}", _TRAIN_S)
             for start_s, at in self._trains
         ]
-        return sorted([*(TimedMarker(float(at_s), text) for at_s, text in marked), *trains], key=TimedMarker.timestamp)
+        return [*(TimedMarker(float(at_s), text) for at_s, text in marked), *trains]
 
     def segments(self, rate_hz: float, n_samples: int) -> Iterator[Floats]:
         """Yield contacts × samples in µV."""

@@ -17,6 +17,7 @@ from dsp.pipeline import QUALITY_COLUMNS
 from dsp.shift.sigmoid import Shift
 from gui.drawing.painted import DrawnText
 from monitor.live.guard import Guard
+from monitor.live.protocol import Protocol
 from monitor.session.alarms import AlarmBoard, AlarmSettings
 from monitor.session.history import History, Status
 from monitor.session.settings import Settings
@@ -81,6 +82,7 @@ class Bed:
         self.failures, self.saved_in, self.view_turns = [], [], 0
         self.save_elsewhere = self.saved_in.append
         self.alarms.on_action = self.act
+        self.protocol = Protocol(self.history, self.act)
 
     def run(self, seconds, events=(), amplitude=20.0, artefact=0, **changed):
         """Add seconds of steady values and a 10 Hz sine. `events`, as (kind, text), fall on the last."""
@@ -165,7 +167,7 @@ def assert_legible(part):
     """Check that no text is shortened, lies outside its widget or overlaps another."""
     drawn = drawn_texts(part)
     for each in drawn:
-        assert "…" not in each.text
+        assert "…" not in each.text, each
         assert QRectF(part.rect()).adjusted(-1, -1, 1, 1).contains(each.area), each
     for one, other in itertools.combinations(drawn, 2):
         assert not one.area.intersects(other.area), (one, other)
@@ -191,7 +193,10 @@ def click(window, text):
         QTest.mouseClick(button(window, text), Qt.MouseButton.LeftButton)
         return
     menu, action = next(
-        (menu, action) for menu in window.findChildren(QMenu) for action in menu.actions() if action.text() == text
+        (menu, action)
+        for menu in window.findChildren(QMenu)
+        for action in menu.actions()
+        if action.text().partition("\t")[0] == text
     )
     menu.popup(QPoint())
     menu.setActiveAction(action)

@@ -4,6 +4,7 @@ import threading
 
 from dsp.frames import Column, Event, Frame, State
 from monitor.live.guard import Guard
+from monitor.live.protocol import Protocol
 from monitor.lsl.bed_status import BedStatus
 from monitor.session.alarms import Alarm, AlarmBoard, AlarmSettings, Priority
 from monitor.session.history import History, Status
@@ -46,7 +47,7 @@ class ScriptedBed:
         self.finished = threading.Event()
         self.listeners, self.marks = [], []
         self.settings, self.n_stored_events = Settings(), 0
-        self.view_turns = 0
+        self.view_turns, self.protocol = 0, Protocol(self.history, self.history.add_event)
 
     def second(self, *events, frie_hz=11.64, score=0.25, depth=47.4):
         time_s = len(self.history.trends().time_s) + 1

@@ -88,6 +88,8 @@ def show(live: "LiveSession", showing: Showing, in_window: bool) -> None:
     with _reporting_other_threads(live), ExitStack() as cleanup:
         if flags.publish or flags.bed:
             _publish(live, flags.bed or showing.stream_name, cleanup)
+        if flags.protocol:
+            live.protocol.start_once(flags.protocol)
         live.has_window = in_window
         live.start()
         if in_window:
@@ -137,6 +139,7 @@ def _resume(live: "LiveSession", showing: Showing) -> None:
         f"--stream={showing.stream_name}@{showing.stream_host}",
         *(f"{flag}={value}" for flag, value in kept.items() if value is not None),
         *["--publish"] * flags.publish,
+        *(f"--plugin={path}" for path in live.settings.plugins),
     ]
     environment = os.environ | {TAKING_OVER: "1", "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
     successor, tried_at = None, time.monotonic() - _RETRY_S

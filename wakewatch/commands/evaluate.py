@@ -22,6 +22,7 @@ Spans = Annotated[
         "--spans", metavar="TABLE", help="Or when each case responded: case,start_s,end_s, and responsive or moaas."
     ),
 ]
+Observed = Annotated[bool, Option("--observed", help="Or each case's own scores, such as moaas=3, say that.")]
 Index = Annotated[
     list[Path] | None,
     Option(
@@ -41,6 +42,7 @@ def evaluate(
     times: Times = None,
     marker: Marker = None,
     spans: Spans = None,
+    observed: Observed = False,
     index: Index = None,
     out: Annotated[Path | None, Option("--out", metavar="DIR", help="Save JSON, CSV and a plot of each case.")] = None,
     overwrite: options.Overwrite = False,
@@ -64,7 +66,7 @@ def evaluate(
     from monitor.study.evaluation.tables import ReferenceTables
 
     rules = Rules(before_s=before, after_s=after, asleep_index=asleep, aroused_index=aroused, awake_index=awake)
-    tables = ReferenceTables(times, index or (), marker, spans)
+    tables = ReferenceTables(times, index or (), marker, spans, observed)
     sessions = find_sessions(folders)
     for name in (JSON_NAME, CSV_NAME, *(f"{session}.png" for session in sessions)):
         if out is not None and (out / name).exists() and not overwrite:

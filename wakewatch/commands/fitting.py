@@ -10,7 +10,7 @@ from typer import Option
 
 from monitor.live.interrupts import on_signals
 from wakewatch.commands import flags as options
-from wakewatch.commands.evaluate import Folders, Index, Marker, Spans, Times
+from wakewatch.commands.evaluate import Folders, Index, Marker, Observed, Spans, Times
 from wakewatch.terminal.console import progress_bar, say, warn
 
 
@@ -20,6 +20,7 @@ def fit(
     times: Times = None,
     marker: Marker = None,
     spans: Spans = None,
+    observed: Observed = False,
     index: Index = None,
     no_emg: Annotated[bool, Option("--no-emg", help="Fit a model that sees nothing above 30 Hz.")] = False,
     fresh: Annotated[bool, Option("--fresh", help="Start from nothing, and not from the shipped model.")] = False,
@@ -32,7 +33,7 @@ def fit(
     from monitor.study.evaluation.tables import ReferenceTables
     from monitor.study.fitting.study import fit_cases
 
-    tables = ReferenceTables(times, index or (), marker, spans)
+    tables = ReferenceTables(times, index or (), marker, spans, observed)
     with on_signals(signal.default_int_handler):
         result = fit_cases(
             find_sessions(folders),

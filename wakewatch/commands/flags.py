@@ -111,6 +111,9 @@ class AnalysisFlags(InputFlags):
     measures: Annotated[
         str | None, _analysis("--measures", "A,B", "The measures to run; see `wakewatch measures`.")
     ] = None
+    plugin: Annotated[
+        list[Path] | None, _analysis("--plugin", "FILE.py", "Also run the measures that this file defines.")
+    ] = None
     no_reject: Annotated[bool, _analysis("--no-reject", None, "Mark artefacts, but compute through them.")] = False
     no_emg: Annotated[
         bool, _analysis("--no-emg", None, "Score emergence from below 30 Hz only, for paralysed patients.")
@@ -128,6 +131,7 @@ class AnalysisFlags(InputFlags):
 
     def _keywords(self) -> dict[str, Any]:
         keywords = super()._keywords()
+        keywords["plugins"] = keywords.pop("plugin") or ()
         keywords["reject"] = not keywords.pop("no_reject")
         keywords["baseline"] = None if self.baseline is None else _parse_baseline(self.baseline)
         return keywords
@@ -155,6 +159,9 @@ class LiveFlags:
     subject: Annotated[str | None, Option(metavar="CODE", help="The study's code for the patient; never a name.")] = (
         None
     )
+    protocol: Annotated[
+        float | None, Option(metavar="SECONDS", help="Prompt for a score of responsiveness at this interval.")
+    ] = None
     headless: Annotated[bool, Option("--headless", help="Show a live view in the terminal, and no window.")] = False
     duration: Annotated[float | None, Option(metavar="S", help="Stop after this many seconds of signal.")] = None
     screenshot: Screenshot = None

@@ -23,6 +23,7 @@ from monitor.live.recording.case import LiveCase
 from monitor.live.resuming import Resumable
 from monitor.lsl.discovery import FoundStream, StreamFinder
 from monitor.session.settings import Settings
+from monitor.session.settings.model import lacking_measures
 from monitor.text import clock_time, printable
 from wakewatch.commands.bedside_process import Showing, is_seen
 from wakewatch.commands.flags import AnalysisFlags, LiveFlags
@@ -30,6 +31,7 @@ from wakewatch.commands.launcher import Launcher
 from wakewatch.terminal.console import BAD_INPUT, print_error, say, warn
 from wakewatch.terminal.standing_in import stand_by
 
+_MIN_PROTOCOL_S, _MAX_PROTOCOL_S = 2, 3600
 _MAX_WARNINGS = 10
 """More would push the folder's path off the screen. All are in events.csv."""
 
@@ -37,7 +39,9 @@ _MAX_WARNINGS = 10
 def resumed_case(folder: Path, analysis: AnalysisFlags) -> tuple[Settings, str]:
     """Return the settings and the stream's name of a case that is to go on. Flags may repeat them, but not differ."""
     case = Resumable.read(folder)
-    kept, asked = case.settings, analysis.settings(case.tables)
+    asked = analysis.settings(case.tables)
+    kept = Settings.from_tables(case.tables, asked.plugins)
+    warn(*lacking_measures(case.tables, kept))
     if differing := [table for table, values in asked.to_tables().items() if values != kept.to_tables().get(table)]:
         raise InputError(
             f"A resumed case keeps its settings, and the flags change [{differing[0]}]. Leave them out; "
@@ -50,6 +54,10 @@ def prepare(flags: LiveFlags) -> LiveFlags:
     """Check the flags, before any search for a stream. Return them, with `headless` if it must be."""
     if flags.duration is not None and not 0 < flags.duration < math.inf:
         raise InputError(f"--duration {flags.duration:g} is not a length of time. Give a number of seconds above 0.")
+    if flags.protocol is not None and not _MIN_PROTOCOL_S <= flags.protocol <= _MAX_PROTOCOL_S:
+        raise InputError(
+            f"--protocol {flags.protocol:g} is no interval to score at. Give {_MIN_PROTOCOL_S} to {_MAX_PROTOCOL_S} s."
+        )
     if flags.resume and (flags.overwrite or (flags.out and flags.out.resolve() != flags.resume.resolve())):
         raise InputError("--resume goes on in the case's own folder. Leave out --out and --overwrite.")
     if flags.out is not None and not flags.resume:

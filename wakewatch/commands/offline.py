@@ -78,6 +78,7 @@ def analyze_one(
 def _print_findings(history: "History") -> None:
     from dsp.frames import EventKind
     from dsp.shift.sigmoid import main_shift
+    from monitor.session.response import return_of_response
     from monitor.session.wording import shift_in_words
 
     warnings = [event.text for event in history.events_of(EventKind.WARNING)]
@@ -90,6 +91,8 @@ def _print_findings(history: "History") -> None:
         say(f"Frequency shift: {shift_in_words(shift)}.")
     for event in history.events_of(EventKind.EMERGENCE):
         say(f"Emergence alert at {clock_time(event.time_s)}.")
+    if response := return_of_response(history):
+        say(f"Return of response at {clock_time(response.time_s)}.")
 
 
 def review(

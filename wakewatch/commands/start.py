@@ -76,11 +76,11 @@ def _request(choice: "Choice") -> Request | None:
     if choice.kind == "restart":  # liblsl reads its settings once, so only a new process can look elsewhere
         return Request(entries, setup.lan)
     if choice.kind == "demo":
-        return Request(entries, setup.lan, LiveFlags(setup.model_copy(update={"subject": "demo"}).new_case_folder()))
+        out = setup.model_copy(update={"subject": "demo"}).new_case_folder()
+        return Request(entries, setup.lan, LiveFlags(out, publish=setup.publish))
     if choice.kind == "resume" and path:
-        return Request(
-            entries, setup.lan, LiveFlags(resume=path), choice.name, Resumable.read(path).settings.to_tables()
-        )
+        flags = LiveFlags(resume=path, publish=setup.publish)
+        return Request(entries, setup.lan, flags, choice.name, Resumable.read(path).settings.to_tables())
     if choice.kind == "review" and path:
         offline.review(path)
     elif choice.kind == "file" and path:
@@ -88,7 +88,7 @@ def _request(choice: "Choice") -> Request | None:
         offline.analyze_one(path, setup.settings(choice.channels, choice.rate_hz), out, show_progress=progress_dialog)
         offline.review(out)
     else:
-        flags = LiveFlags(setup.new_case_folder(), subject=setup.subject)
+        flags = LiveFlags(setup.new_case_folder(), subject=setup.subject, publish=setup.publish)
         return Request(entries, setup.lan, flags, choice.name, setup.settings(choice.channels).to_tables())
     return None
 

@@ -62,6 +62,7 @@ def demo(
     with interruptible(), ExitStack() as cleanup:
         network.apply()
         launcher = cleanup.enter_context(closing(Launcher(not live.headless)))
+        from monitor.live.protocol import USUAL_INTERVAL_S
         from monitor.lsl.choosing import choose_stream
         from monitor.lsl.discovery import StreamFinder
         from stream_sim import SimulatedAmplifier
@@ -69,7 +70,8 @@ def demo(
         from stream_sim.sender import MAX_SPEED
         from wakewatch.commands.live_run import prepare, run_session
 
-        settings, live, signal = analysis.settings(), prepare(live), make_scenario(scenario)
+        settings, live = analysis.settings(), prepare(live)
+        signal = make_scenario(scenario, answers_every_s=live.protocol or USUAL_INTERVAL_S)
         name, loop = f"demo-{os.getpid()}", (live.duration or 0) > signal.duration_s
         amplifier = SimulatedAmplifier(signal, name=name, speed=speed, wait=True, loop=loop)
         pace = f"{min(speed, MAX_SPEED):g}x speed"

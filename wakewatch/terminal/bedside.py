@@ -1,8 +1,10 @@
 """One live session in the terminal."""
 
 import math
+import sys
 import time
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -13,6 +15,8 @@ from rich.text import Text
 from dsp import columns as col
 from dsp.frames import Column, Event, EventKind, State
 from dsp.shift.sigmoid import main_shift
+from monitor.live.protocol import MOAAS_SCALE
+from monitor.live.sound import PROMPT, SystemSound
 from monitor.session.alarms import Fault, Priority
 from monitor.session.wording import ARTEFACT_KINDS, DASHES, number, shift_in_words
 from monitor.text import clock_time
@@ -45,18 +49,32 @@ _MIN_LARGE_WIDTH, _MIN_LARGE_HEIGHT = 70, 22
 """The smallest terminal with room for the depth index in large digits, and for the main columns too."""
 _UNLISTED_EVENTS = (*ARTEFACT_KINDS, EventKind.STATE)
 _BELL_EVERY_S = {Priority.HIGH: 2.0, Priority.MEDIUM: 8.0, Priority.LOW: 30.0}
-_HELP = "A acknowledge   P pause sound   B baseline   Ctrl-C end the session"
+_PROMPT = "Ask for a response, and press its MOAA/S score, 0 to 5."
+_HELP = "A acknowledge   P pause sound   B baseline   R scoring   Ctrl-C end the session"
 
 
 def show_live(live: "LiveSession", note: str = "") -> None:
     """Show a live session until it finishes."""
-    run_with_fallback(lambda: BedsideView(live, note), live)
+    with closing(SystemSound()) as sound:
+        run_with_fallback(lambda: BedsideView(live, note, chime=lambda: _chime(sound)), live)
+
+
+def _chime(sound: SystemSound) -> None:
+    sound.update(None)
+    sound.update(PROMPT if sys.stdout.isatty() else None)
 
 
 class BedsideView:
     """The `View` of one bed: state, alarms, a row for each column, and the latest events."""
 
-    def __init__(self, live: "LiveSession", note: str = "", clock: Callable[[], float] = time.monotonic) -> None:
+    def __init__(
+        self,
+        live: "LiveSession",
+        note: str = "",
+        clock: Callable[[], float] = time.monotonic,
+        chime: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._protocol, self._chime = live.protocol, chime
         self._live, self._history, self._alarms = live, live.history, live.alarms
         self._note, self._clock = note, clock
         self._mark_keys = {str(key): text for key, text in enumerate(live.settings.input.preset_marks, 1)}
@@ -69,6 +87,10 @@ class BedsideView:
         self._logged_alarms: list[str] = []
 
     def render(self, width: int, height: int) -> RenderableType:
+        self._follow_protocol()
+        if self._protocol.hides_state:
+            scale = (one_line(f"{score}  {meaning}") for score, meaning in enumerate(MOAAS_SCALE))
+            return Group(one_line(self._title(), "bold"), *self._alarm_lines(), Text(), *scale, *self._help_lines())
         columns = self._columns()
         index = next((column for column in columns if column.name == col.DEPTH_INDEX), None)
         state: RenderableType = Text("   ", no_wrap=True).join(self._state_lines(index))
@@ -88,6 +110,8 @@ class BedsideView:
         return Group(*top, self._table(columns, width), *middle, *events, *bottom)
 
     def new_lines(self, last: bool) -> Iterator[str]:
+        if self._follow_protocol():
+            yield f"{self._elapsed()}  {_PROMPT}"
         events = self._history.events[self._logged_events :]
         self._logged_events += len(events)
         yield from (_event_in_words(event) for event in events if event.kind not in ARTEFACT_KINDS)
@@ -111,12 +135,18 @@ class BedsideView:
     def press(self, key: str) -> None:
         if self._typing is not None:
             self._type(self._typing, key)
+        elif key.isdecimal() and (score := self._protocol.answer(int(key))):
+            self._live.mark(score)
         elif (key := key.lower()) in self._mark_keys:
             self._live.mark(self._mark_keys[key])
         elif key == "b":
             self._live.set_baseline()
         elif key == "m":
             self._typing, self._typing_since = "", self._clock()
+        elif key == "r":
+            self._protocol.toggle()
+        elif key == "x":
+            self._protocol.toggle_hiding()
         elif key == "a":
             self._alarms.acknowledge()
         elif key == "p":
@@ -131,6 +161,12 @@ class BedsideView:
             return False
         self._rang_at = self._clock()
         return True
+
+    def _follow_protocol(self) -> bool:
+        """Chime, and return True, if a prompt has just opened."""
+        if has_opened := self._protocol.update():
+            self._chime()
+        return has_opened
 
     def _type(self, text: str, key: str) -> None:
         """Add a key to the marker being typed. Enter saves the marker, and Esc drops it."""
@@ -186,6 +222,10 @@ class BedsideView:
         lines = [alarm_line(alarm) for alarm in self._alarms.active()] or [one_line("No alarm", "dim")]
         if self._state() and (cause := self._history.why_unreliable()):
             lines.append(one_line(cause, "yellow"))
+        if (protocol := self._protocol).is_open:
+            lines.append(one_line(f"{_PROMPT} {clock_time(protocol.left_s)} left.", "reverse"))
+        elif protocol.is_running:
+            lines.append(one_line(f"Next score in {clock_time(protocol.left_s)}. X hides the state, or shows it."))
         if left_s := self._alarms.pause_left_s():
             lines.append(one_line(f"Sound paused for {clock_time(left_s)}", "bold"))
         return lines

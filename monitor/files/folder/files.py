@@ -9,6 +9,8 @@ import numpy as np
 from dsp.arrays import Floats
 from dsp.frames import Event
 from monitor.files.held import HeldFile, set_aside_file
+from monitor.files.layout import OBSERVATION_HEADER
+from monitor.session.observations import Observation
 from monitor.text import to_cell
 
 DSA_TYPE = np.dtype("<f2")
@@ -25,6 +27,15 @@ def text_cell(text: str) -> str:
     cell = to_cell(text)
     # Quotes around a semicolon too: many spreadsheets split there, and would find a formula behind it.
     return '"' + cell.replace('"', '""') + '"' if any(mark in cell for mark in ',";') else cell
+
+
+def observations_text(observations: Iterable[Observation]) -> str:
+    """Return the whole of `observations.csv`."""
+    rows = (
+        (f"{round(time_s, 4):.12g}", text_cell(name), f"{value:.15g}", text_cell(unit))
+        for time_s, name, value, unit in observations
+    )
+    return "".join(",".join(row) + "\n" for row in (OBSERVATION_HEADER, *rows))
 
 
 def event_line(event: Event) -> str:

@@ -21,11 +21,13 @@ from dsp.frames import ACTION_KINDS, Column, Event, EventKind, Frame
 from dsp.layout import Layout
 from dsp.shift.sigmoid import ContactShift, Shift
 from monitor.files import layout
-from monitor.files.folder.files import DSA_TYPE, NPY_HEADER_BYTES, event_line
+from monitor.files.folder.files import DSA_TYPE, NPY_HEADER_BYTES, event_line, observations_text
 from monitor.files.folder.tables import Table, read_events
 from monitor.files.held import set_aside_file
+from monitor.files.replacing import replace_file
 from monitor.limits import MAX_CASE_S
 from monitor.session.history import CONTACT_HZ, Baseline, History, Status
+from monitor.session.response import response_summary
 from monitor.session.settings.model_file import model_name
 from monitor.source import Anchor, Bookmark, Channel, InputSettings
 from monitor.text import clock_time, from_cell
@@ -75,8 +77,11 @@ class StoredSession:
     def add_to_notes(self, events: Sequence[Event]) -> None:
         """Add notes, or corrections of marks. What was recorded stays as it is."""
         append_notes(self.path, events)
+        before = self.history.observations()
         for event in events:
             self.history.add_event(event)
+        if (observations := self.history.observations()) != before:
+            replace_file(self.path / layout.OBSERVATIONS, [observations_text(observations)])
 
 
 def append_notes(folder: Path, events: Sequence[Event]) -> None:
@@ -167,7 +172,7 @@ def open_session(folder: Path, salvage: bool = False, summary: dict[str, Any] | 
         if history.unanalysed and history.unanalysed[-1][1] >= summed_up_s - 1:
             history.set_analysed(history.unanalysed[-1][1], len(values), False)
     actions = [event for event in events if event.kind in ACTION_KINDS]
-    return StoredSession(folder, summary, history, notes, actions, problems)
+    return StoredSession(folder, summary | response_summary(history), history, notes, actions, problems)
 
 
 def array_files(history: History) -> dict[str, str]:

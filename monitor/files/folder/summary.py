@@ -14,6 +14,7 @@ from dsp.shift.sigmoid import main_shift
 from dsp.signal.resample import carried_hz
 from monitor.files import layout
 from monitor.files.readers.formats import files_of
+from monitor.session.response import response_summary
 from monitor.session.session import Session
 from monitor.source import SourceInfo
 from monitor.version import __version__
@@ -41,6 +42,7 @@ def summarise(session: Session, source: Mapping[str, Any]) -> dict[str, Any]:
         "carried_hz": carried_hz(session.info.rate_hz),
         "notes": history.notes,
         "alerts_s": [event.time_s for event in history.events_of(EventKind.EMERGENCE)],
+        **response_summary(history),
         "shift": main_shift(history.shifts),
         "shifts": history.shifts,
         "channel_shifts": history.contact_shifts,

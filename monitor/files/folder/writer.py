@@ -20,6 +20,7 @@ from monitor.files.folder.files import (
     AppendedFile,
     event_line,
     number_cells,
+    observations_text,
     row_time,
     text_cell,
 )
@@ -73,7 +74,7 @@ class FolderWriter:
         self._labels = {channel.label: text_cell(channel.label) for channel in self._history.channels}
         self._saved_at = self._summarised_at = -math.inf
         self._urgent: object = None
-        self._saved_shifts = ""
+        self._saved_whole: dict[str, str] = {}
         self.is_superseded = False
         """Set this once another monitor has the folder, and nothing more is written."""
         names = [column.name for column in self._columns]
@@ -265,11 +266,17 @@ class FolderWriter:
         summary = summarise(self._session, self._source) | {"columns": plain(self._columns)}
         text = json.dumps(summary, indent=1, allow_nan=False)
         replace_file(self._out / layout.SUMMARY, [text, "\n"], self._live, patience_s)
+        for name, text in self._whole_tables():
+            if text != self._saved_whole.get(name) or not (self._out / name).is_file():
+                replace_file(self._out / name, [text], self._live, patience_s)
+                self._saved_whole[name] = text
+
+    def _whole_tables(self) -> Iterator[tuple[str, str]]:
+        """Yield the name and the text of each table whose rows can change, and which is therefore written whole."""
         if layout.CHANNEL_FRIE in self._arrays:
-            lines, path = "".join(self._channel_shift_lines()), self._out / layout.CHANNEL_SHIFTS
-            if lines != self._saved_shifts or not path.is_file():
-                replace_file(path, [lines], self._live, patience_s)
-                self._saved_shifts = lines
+            yield layout.CHANNEL_SHIFTS, "".join(self._channel_shift_lines())
+        if (observations := self._history.observations()) or (self._out / layout.OBSERVATIONS).exists():
+            yield layout.OBSERVATIONS, observations_text(observations)
 
     def _channel_shift_lines(self) -> Iterator[str]:
         yield ",".join(layout.CHANNEL_SHIFT_HEADER) + "\n"

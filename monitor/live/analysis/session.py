@@ -26,6 +26,7 @@ from monitor.live.guard import Guard, GuardedThread
 from monitor.live.link import Link
 from monitor.live.log import SessionLog
 from monitor.live.messages import Beat, Done, End, Flushed, Mark, Plan, Pulse, SaveElsewhere, Skipped, Stop
+from monitor.live.protocol import Protocol
 from monitor.session.alarms import Fault
 from monitor.session.session import Listener, Session
 from monitor.session.settings import Settings
@@ -49,7 +50,8 @@ class LiveSession:
             stored = open_session(plan.out, salvage=True)
         except InputError:
             stored = open_session(plan.out, salvage=True, summary=dict(plan.summary))
-        session = Session(plan.info, Settings.from_tables(plan.settings), until_s=plan.until_s, stored=stored.history)
+        settings = Settings.from_tables(plan.settings, plan.plugins)
+        session = Session(plan.info, settings, until_s=plan.until_s, stored=stored.history)
         self.out, self.settings, self.history, self.alarms = plan.out, session.settings, session.history, session.alarms
         self.history.subject = plan.subject or self.history.subject
         self.guard = Guard(self.alarms)
@@ -74,6 +76,7 @@ class LiveSession:
         session.listen(self._pass_on)
         self._folder = folder = FolderWriter(plan.out, session, live=True, stored=stored)
         self.follower = Follower(plan, session, folder, link, self._health, self.guard, self._on_closed)
+        self.protocol = Protocol(self.history, self.act)
         self.alarms.on_action = self.act
         self.alarms.on_technical = lambda _, event: self.follower.put(Report(event.kind, event.text))
         self.guard.listeners += [self._warn, lambda _: self._health.check()]

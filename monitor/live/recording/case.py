@@ -109,7 +109,17 @@ class LiveCase:
         self._elsewhere: SaveElsewhere | None = None
         self._started, self._ending = threading.Event(), threading.Event()
 
-        plan = Plan(out.absolute(), info, settings.to_tables(), summary, until_s, subject, not case, has_window)
+        plan = Plan(
+            out.absolute(),
+            info,
+            settings.to_tables(),
+            summary,
+            until_s,
+            subject,
+            not case,
+            has_window,
+            plugins=settings.plugins,
+        )
         self.supervisor = Supervisor(launch, plan, self.alarms, self._take, self._warn)
         self._disk = DiskWatch(out, self.alarms, self._warn)
         self._reconnector = Reconnector(finder, inlet, earlier, self._warn, guard, settings.input.other_streams)

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, SupportsIndex
 
 from dsp.emergence.measure import model_for
 from dsp.emergence.model import Model
 from dsp.emergence.settings import EmergenceSettings
 from dsp.errors import InputError
+from dsp.labels import listing
 from dsp.layout import Layout
 from dsp.measure import Measure
 from dsp.pipeline import PipelineSettings
@@ -20,7 +21,7 @@ from dsp.shift.tracker import ShiftSettings
 from dsp.signal.resample import carried_hz
 from monitor.session.alarms import AlarmSettings
 from monitor.session.baseline import BaselineSettings
-from monitor.session.catalogue import Catalogue, catalogue
+from monitor.session.catalogue import Catalogue, catalogue, measures_in
 from monitor.session.clock import ClockSettings
 from monitor.session.settings.checking import suggestion, validated
 from monitor.session.settings.model_file import read_model
@@ -54,6 +55,16 @@ class Settings:
     baseline: BaselineSettings = field(default_factory=BaselineSettings)
     alarms: AlarmSettings = field(default_factory=AlarmSettings)
     measures: tuple[ChosenMeasure, ...] = field(default_factory=_every_measure)
+    plugins: tuple[Path, ...] = field(default=(), compare=False)
+    """The user's files that some measures come from. They are never stored, so that a case cannot run code."""
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        """Have another process load the plugins, without which it could not unpickle their measures."""
+        return (
+            (Settings.from_tables, (self.to_tables(), self.plugins))
+            if self.plugins
+            else super().__reduce_ex__(protocol)
+        )
 
     def sections(self) -> dict[str, Section]:
         fixed = {name: getattr(self, name) for name in SECTIONS}
@@ -75,9 +86,18 @@ class Settings:
         return {"measures": [choice.measure.name for choice in self.measures], **tables}
 
     @classmethod
-    def from_tables(cls, tables: Mapping[str, Any]) -> "Settings":
+    def from_tables(cls, tables: Mapping[str, Any], plugins: Iterable[Path] = ()) -> "Settings":
         """Restore the settings that a session stored, less any measure that is not installed here."""
-        return make_settings(stored=tables)
+        return make_settings(stored=tables, plugins=plugins)
+
+
+def lacking_measures(stored: Mapping[str, Any], settings: Settings) -> list[str]:
+    """Return a warning if a case was made with a measure that cannot run here."""
+    known = {*catalogue().measures, *(choice.measure.name for choice in settings.measures)}
+    names = listing([str(name) for name in stored.get("measures", ()) if name not in known])
+    return [f"The case was made with the measure {names}, which is left out here. Give its file to --plugin."] * bool(
+        names
+    )
 
 
 def make_settings(
@@ -99,6 +119,7 @@ def make_settings(
     per_channel: bool | None = None,
     baseline: tuple[float, float] | None = None,
     extra_measures: Iterable[type[Measure]] = (),
+    plugins: Iterable[Path] = (),
 ) -> Settings:
     """Return the defaults, changed by a session's `stored` tables, by `config`, and then by each flag that is given.
 
@@ -131,12 +152,13 @@ def make_settings(
         ("baseline", "end_s"): ("--baseline", end_s),
     }
     given = {place: flag for place, flag in flags.items() if flag[1] is not None}
-    extra_measures = tuple(extra_measures)
+    plugins = tuple(path.resolve() for path in plugins)
+    extra_measures = (*extra_measures, *(measure for path in plugins for measure in measures_in(path)))
     known = catalogue(extra_measures)
     tables = _over_stored(stored or {}, tables, known)
     if (names := parse_names("--measures", measures)) is not None:
-        tables["measures"] = [*names, *(measure.name for measure in extra_measures)]
-    return _from_tables(tables, known, origin, given)
+        tables["measures"] = names
+    return replace(_from_tables(tables, known, origin, given, [each.name for each in extra_measures]), plugins=plugins)
 
 
 def _with_model(tables: dict[str, Any], flag: Path | str | None, folder: Path) -> dict[str, Any]:
@@ -173,7 +195,11 @@ def parse_names(flag: str, given: str | Sequence[str] | None) -> tuple[str, ...]
 
 
 def _from_tables(
-    tables: Mapping[str, Any], known: Catalogue, origin: str, flags: Mapping[tuple[str, str], tuple[str, object]]
+    tables: Mapping[str, Any],
+    known: Catalogue,
+    origin: str,
+    flags: Mapping[tuple[str, str], tuple[str, object]],
+    always_run: Sequence[str],
 ) -> Settings:
     kinds = {**SECTIONS, **{name: measure.Settings for name, measure in known.measures.items()}}
     for name in tables:
@@ -190,5 +216,7 @@ def _from_tables(
         )
         for name, kind in kinds.items()
     }
-    choices = tuple(ChosenMeasure(measure, sections[measure.name]) for measure in known.choose(names))
+    choices = tuple(
+        ChosenMeasure(measure, sections[measure.name]) for measure in known.choose(names and [*names, *always_run])
+    )
     return Settings(**{name: sections[name] for name in SECTIONS}, measures=choices)

@@ -30,9 +30,9 @@ _StoredShift = Mapping[str, Any]
 def draw_shifts(study: Study) -> Iterator[tuple[str, Figure]]:
     """Yield each figure with its file's stem. Of a case's shifts, the one nearest its mark is drawn."""
     shifts = {
-        case: min(result.summary["shifts"], key=lambda shift: abs(shift["t0_s"] - study.marks_s[case]))
-        for case, result in study.cases.items()
-        if result.summary["shifts"]
+        name: min(case.summary["shifts"], key=lambda shift: abs(shift["t0_s"] - case.mark_s))
+        for name, case in study.cases.items()
+        if case.summary["shifts"]
     }
     if shifts:
         yield "sigmoids", _sigmoids(study, shifts)
@@ -47,7 +47,7 @@ def _sigmoids(study: Study, shifts: Mapping[str, _StoredShift]) -> Figure:
     edges_s = np.linspace(-reach_s, reach_s, _MAX_POINTS)
     panels = above.subplots(1, 3, width_ratios=(2, 1, 1))
     for case, shift in shifts.items():
-        trends = study.cases[case].trends
+        trends = study.cases[case].rhythm
         since_s = trends["time_s"] - shift.get("delay_s", 0) - shift["t0_s"]
         binned = trends.assign(time_s=since_s).groupby(np.searchsorted(edges_s, since_s)).median()
         binned = binned[binned["time_s"].abs() < reach_s]

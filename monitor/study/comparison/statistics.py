@@ -1,9 +1,8 @@
-"""Each patient's median in each period, and the paired contrasts between periods."""
+"""The patients' quartiles in each period, and the paired contrasts between periods."""
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -13,64 +12,44 @@ from dsp.arrays import Floats
 MIN_SHARE = 0.25
 """Of a period's seconds, so many must have a value. A waking patient moves, so half is often out of reach."""
 N_RESAMPLES, SEED = 9999, 0
-_PERIOD_HEADER = ("case", "period", "column", "median", "seconds")
 _CONTRAST_HEADER = ("column", "period", "n", "median_difference", "low", "high", "p")
-
-
-class Period(NamedTuple):
-    """A stretch in seconds from the mark. It holds the seconds that end after its start, and by its end."""
-
-    name: str
-    start_s: float
-    end_s: float
-
-    @property
-    def n_seconds(self) -> int:
-        return math.floor(self.end_s) - math.floor(self.start_s)
-
-    def rows_of(self, aligned: pd.DataFrame) -> pd.DataFrame:
-        return aligned[(aligned["time_s"] > self.start_s) & (aligned["time_s"] <= self.end_s)]
-
-
-def period_table(aligned: pd.DataFrame, periods: Sequence[Period], columns: Sequence[str]) -> pd.DataFrame:
-    """Return a row for each case, period and column. Medians have the six digits of the trends."""
-
-    by_case = [period.rows_of(aligned).groupby("case", sort=False)[list(columns)] for period in periods]
-    tables = [(grouped.median().to_dict("index"), grouped.count().to_dict("index")) for grouped in by_case]
-
-    def rows() -> Iterator[tuple[object, ...]]:
-        for case in aligned["case"].unique():
-            for period, (medians, counts) in zip(periods, tables, strict=True):
-                for column in columns:
-                    median, seconds = float(f"{medians[case][column]:.6g}"), counts[case][column]
-                    yield (
-                        case,
-                        period.name,
-                        column,
-                        median if seconds >= MIN_SHARE * period.n_seconds else math.nan,
-                        seconds,
-                    )
-
-    return pd.DataFrame(rows(), columns=_PERIOD_HEADER)
+_KEPT_DIGITS = 12
+"""Of a difference, counted from the largest median. Further ones are the subtraction's error, which breaks ties."""
 
 
 def medians_by_case(table: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Return one column's medians from a `period_table`, as cases × periods."""
+    """Return one column's medians from the table of periods, as cases × periods."""
     rows = table[table["column"] == column]
     return rows.pivot(index="case", columns="period", values="median")[list(rows["period"].unique())]
 
 
-def contrast_table(table: pd.DataFrame) -> pd.DataFrame:
-    """Return each later period less the first, over the patients who have both."""
-    rows = []
+def changes_by_case(table: pd.DataFrame) -> Iterator[tuple[str, str, "pd.Series[float]"]]:
+    """Yield each column and later period, with its medians less the first period's, for the patients who have both."""
     for column in table["column"].unique():
         medians = medians_by_case(table, column)
         first, *later = medians.columns
+        decimals = _KEPT_DIGITS - math.ceil(math.log10(np.nan_to_num(medians.abs().to_numpy()).max() or 1))
         for period in later:
-            differences = np.sort((medians[period] - medians[first]).dropna().to_numpy())  # whatever the cases' order
-            rows.append((column, period, len(differences), *_test(differences)))
+            yield column, period, (medians[period] - medians[first]).dropna().round(decimals)
+
+
+def contrast_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Return each later period less the first, over the patients who have both."""
+    rows = [
+        (column, period, len(changes), *_test(np.sort(changes)))  # whatever the cases' order
+        for column, period, changes in changes_by_case(table)
+    ]
     contrasts = pd.DataFrame(rows, columns=_CONTRAST_HEADER)
     return contrasts.assign(p_adjusted=holm(contrasts["p"].to_numpy(float)))
+
+
+def quartile_table(table: pd.DataFrame, group_of_case: "pd.Series[str] | None") -> pd.DataFrame:
+    """Return the median and the quartiles of the patients' medians, for each column, period and group."""
+    groups = "all" if group_of_case is None else table["case"].map(group_of_case)
+    place = {key: pd.Categorical(table[key], table[key].unique()) for key in ("column", "period")}
+    by = table.assign(**place, group=groups).groupby(["column", "period", "group"], observed=True)["median"]
+    quartiles = {"n": by.count(), "median": by.median(), "q1": by.quantile(0.25), "q3": by.quantile(0.75)}
+    return pd.DataFrame(quartiles).reset_index().astype({"column": str, "period": str})
 
 
 def _test(differences: Floats) -> tuple[float, float, float, float]:

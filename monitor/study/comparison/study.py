@@ -1,26 +1,28 @@
 """Aligns the cases, leaves out those that cannot take part, and makes the tables of a comparison."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 
-from dsp.columns import GOOD_CHANNELS
 from dsp.errors import InputError
 from dsp.frames import Column
 from dsp.labels import listing
 from monitor.session.settings.checking import suggestion
 from monitor.study.comparison.aligning import Alignment
+from monitor.study.comparison.cases import GREYED_OUT, Case, stacked, take_case
 from monitor.study.comparison.comparability import differences
-from monitor.study.comparison.statistics import MIN_SHARE, Period, contrast_table, period_table
+from monitor.study.comparison.groups import Covariates, Groups, group_table
+from monitor.study.comparison.periods import Between, Period
+from monitor.study.comparison.statistics import contrast_table, quartile_table
 from monitor.study.result import Result
 
 _SHIFT_COLUMNS = ("f1_hz", "f2_hz", "ratio", "t0_s", "transition_s", "slope_per_s")
-_MAX_PERIOD_S = 7 * 86_400
+_PERIOD_HEADER = ("case", "period", "column", "median", "seconds")
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,9 @@ class Comparison:
         shifts: Every frequency shift of these cases, with `t0_s` counted from the mark.
         left_out: By case, why it takes no part.
         warnings: Those reasons as sentences, and the ways in which the cases were not made alike.
+        quartiles: The patients' `n`, `median`, `q1` and `q3`, for each `column`, `period` and `group`.
+        groups: With covariates, each later `group`'s change less the first's: `n`, `difference`, `low`, `high`, `p`
+            and `p_adjusted`.
     """
 
     periods: pd.DataFrame
@@ -42,6 +47,8 @@ class Comparison:
     shifts: pd.DataFrame
     left_out: dict[str, str]
     warnings: list[str]
+    quartiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    groups: pd.DataFrame = field(default_factory=pd.DataFrame)
 
 
 @dataclass(frozen=True)
@@ -50,86 +57,88 @@ class Study:
 
     tables: Comparison
     alignment: Alignment
-    periods: Sequence[Period]
+    asked: Sequence[Between | Period]
     columns: Sequence[Column]
-    cases: Mapping[str, Result]
-    marks_s: Mapping[str, float]
+    cases: Mapping[str, Case]
+    groups: Groups | None
 
-
-def check_periods(periods: Mapping[str, Any]) -> list[Period]:
-    """Return the periods in their order, or refuse one that holds no whole second."""
-    if not periods:
-        raise InputError("There is no period. Give each as --period NAME=START,END, in seconds from the mark.")
-    checked = []
-    for name, edges in periods.items():
-        try:
-            start_s, end_s = map(float, edges)
-        except (TypeError, ValueError):
-            start_s = end_s = math.nan
-        if not (str(name).strip() and -_MAX_PERIOD_S < start_s <= end_s - 1 < _MAX_PERIOD_S):
-            raise InputError(
-                f"The period '{name}' needs a name, a start and a later end in seconds, as before=-120,-10."
-            )
-        checked.append(Period(str(name), start_s, end_s))
-    return checked
+    @property
+    def periods(self) -> list[Period]:
+        """Where the periods lie in the median case."""
+        edges_s = np.median([[period[1:] for period in case.periods] for case in self.cases.values()], axis=0)
+        return [Period(each.name, *edges) for each, edges in zip(self.asked, edges_s.tolist(), strict=True)]
 
 
 def compare_cases(
-    cases: Mapping[str, Result],
+    results: Mapping[str, Callable[[], Result]],
     alignment: Alignment,
-    periods: Sequence[Period],
+    periods: Sequence[Between | Period],
     wanted: Sequence[str],
+    covariates: Covariates | None,
     warnings: list[str],
+    dtype: DTypeLike,
 ) -> Study:
-    """Compare the `wanted` columns, or all. Raise `InputError` if no case can take part."""
-    columns = _chosen_columns(cases.values(), wanted)
-    names = [column.name for column in columns]
-    marks_s, trends, left_out = {}, {}, {}
-    for case, result in cases.items():
-        known_as = [case, *filter(None, [result.summary.get("subject")]), Path(result.summary["source"]["name"]).stem]
-        mark_s = alignment.time_s(known_as, result, alone=len(cases) == 1)
-        if mark_s is None:
-            left_out[case] = alignment.absence
-            continue
-        aligned = result.trends.assign(time_s=result.trends["time_s"] - round(mark_s))
-        if shortfall := _too_little_signal(aligned, periods):
-            left_out[case] = shortfall
+    """Compare the `wanted` columns, or all, reading one case at a time. Raise `InputError` if none can take part.
+
+    `dtype` is that of the aligned trends, which are most of the memory.
+    """
+    known: dict[str, Column] = {}
+    cases, trends, left_out, known_as = {}, {}, {}, {}
+    for name, read in results.items():
+        result = read()
+        described = {entry["name"]: Column(**entry) for entry in result.summary["columns"]}
+        for column in result.trends.columns.drop("time_s"):
+            known.setdefault(column, described.get(column, Column(column)))
+        names = [name, *filter(None, [result.summary.get("subject")]), Path(result.summary["source"]["name"]).stem]
+        mark_s = alignment.time_s(names, result, alone=len(results) == 1)
+        if isinstance(
+            taken := alignment.absence if mark_s is None else take_case(result, mark_s, periods, wanted), str
+        ):
+            left_out[name] = taken
         else:
-            marks_s[case], trends[case] = mark_s, aligned.reindex(columns=["time_s", *names])
-    if not trends:
+            (cases[name], trends[name]), known_as[name] = taken, names
+    for column in wanted:
+        if column not in known:
+            raise InputError(f"--columns {column} is in no case's trends. {suggestion(column, list(known))}")
+    if not cases:
         reasons = "; ".join(f"{case}: {reason}" for case, reason in list(left_out.items())[:3])
         raise InputError(f"No case can take part ({reasons}). Check the mark, and the periods.")
 
-    taken = {case: cases[case] for case in trends}
-    aligned = pd.concat(trends, names=["case", None]).reset_index("case").reset_index(drop=True)
-    by_period = period_table(aligned, periods, names)
+    groups, chosen = covariates.groups(known_as) if covariates else None, list(dict.fromkeys(wanted or known))
+    by_period = _period_table(cases, chosen)
     warnings += [f"{case} is left out, as {reason}." for case, reason in left_out.items()]
-    warnings += differences({case: result.summary for case, result in taken.items()})
-    warnings += _blank_medians(by_period, is_asked=bool(wanted))
-    tables = Comparison(by_period, contrast_table(by_period), aligned, _shifts(taken, marks_s), left_out, warnings)
-    return Study(tables, alignment, periods, columns, taken, marks_s)
+    warnings += differences({name: case.summary for name, case in cases.items()})
+    warnings += [*greyed_out(cases), *_blank_medians(by_period, is_asked=bool(wanted))]
+    tables = Comparison(
+        periods=by_period,
+        contrasts=contrast_table(by_period),
+        aligned=stacked(trends, chosen, dtype),
+        shifts=_shifts(cases),
+        left_out=left_out,
+        warnings=warnings,
+        quartiles=quartile_table(by_period, groups.of_case if groups else None),
+        groups=group_table(by_period, groups),
+    )
+    return Study(tables, alignment, periods, [known[column] for column in chosen], cases, groups)
 
 
-def _chosen_columns(results: Iterable[Result], wanted: Sequence[str]) -> list[Column]:
-    known: dict[str, Column] = {}
-    for result in results:
-        described = {entry["name"]: Column(**entry) for entry in result.summary["columns"]}
-        known |= {
-            name: described.get(name, Column(name))
-            for name in result.trends.columns.drop(["time_s", *known], errors="ignore")
-        }
-    for name in wanted:
-        if name not in known:
-            raise InputError(f"--columns {name} is in no case's trends. {suggestion(name, list(known))}")
-    return [known[name] for name in dict.fromkeys(wanted or known)]
+def _period_table(cases: Mapping[str, Case], columns: Sequence[str]) -> pd.DataFrame:
+    """Return a row for each case, period and column, also where a case lacks that column."""
+    rows = [
+        (name, period.name, column, *case.medians.get((period.name, column), (math.nan, 0)))
+        for name, case in cases.items()
+        for period in case.periods
+        for column in columns
+    ]
+    return pd.DataFrame(rows, columns=_PERIOD_HEADER)
 
 
-def _too_little_signal(aligned: pd.DataFrame, periods: Sequence[Period]) -> str:
-    for period in periods:
-        n_good = np.count_nonzero(period.rows_of(aligned)[GOOD_CHANNELS] > 0)
-        if n_good < MIN_SHARE * period.n_seconds:
-            return f"it has usable signal in only {n_good} of the {period.n_seconds} s of “{period.name}”"
-    return ""
+def greyed_out(cases: Mapping[str, Case]) -> Iterator[str]:
+    """Say how many values were left out because the window greys them out."""
+    for column, cause in GREYED_OUT.items():
+        if counts := [count for case in cases.values() if (count := len(case.greyed_s(column)))]:
+            where = f"{len(counts)} case{'s' * (len(counts) > 1)}"
+            yield f"{sum(counts)} values of {column}, in the periods of {where}, were left out, as {cause}."
 
 
 def _blank_medians(by_period: pd.DataFrame, is_asked: bool) -> list[str]:
@@ -145,10 +154,10 @@ def _blank_medians(by_period: pd.DataFrame, is_asked: bool) -> list[str]:
     ]
 
 
-def _shifts(cases: Mapping[str, Result], marks_s: Mapping[str, float]) -> pd.DataFrame:
+def _shifts(cases: Mapping[str, Case]) -> pd.DataFrame:
     rows = [
-        {"case": case, **{key: shift[key] for key in _SHIFT_COLUMNS}, "t0_s": shift["t0_s"] - marks_s[case]}
-        for case, result in cases.items()
-        for shift in result.summary["shifts"]
+        {"case": name, **{key: shift[key] for key in _SHIFT_COLUMNS}, "t0_s": shift["t0_s"] - case.mark_s}
+        for name, case in cases.items()
+        for shift in case.summary["shifts"]
     ]
     return pd.DataFrame(rows, columns=["case", *_SHIFT_COLUMNS]).astype(dict.fromkeys(_SHIFT_COLUMNS, float))

@@ -78,6 +78,20 @@ class Sheet:
                 return found[0]
         return None
 
+    def named(self, name: str) -> int:
+        """Return the column that the user has named. Its heading may go on with a unit in brackets."""
+        found = self.find([heading_key(name)])
+        bare = [
+            column
+            for column, text in enumerate(self.headings)
+            if heading_key(re.split(r"[(\[]", text)[0]) == heading_key(name)
+        ]
+        if found is None and len(bare) != 1:
+            raise InputError(
+                f"{self.name} has no single column {name}. Give one of: {', '.join(filter(None, self.headings))}."
+            )
+        return bare[0] if found is None else found
+
     def only_other(self, *taken: int | None) -> int | None:
         """Return the one column that is not taken, or None if there is not exactly one."""
         others = [column for column, heading in enumerate(self.headings) if heading and column not in taken]
@@ -87,9 +101,10 @@ class Sheet:
         """Return a column's cells, all empty for no column."""
         return [row[column].strip() if column is not None and column < len(row) else "" for row in self._rows]
 
-    def numbers(self, column: int) -> Floats:
-        """Return a column of numbers, with NaN for an empty cell."""
-        return self._parsed(column, self.texts(column), "a number")
+    def numbers(self, column: int, rows: Collection[int] | None = None) -> Floats:
+        """Return a column of numbers, with NaN for an empty cell, and for any that is not in `rows`."""
+        cells = [cell if rows is None or row in rows else "" for row, cell in enumerate(self.texts(column))]
+        return self._parsed(column, cells, "a number")
 
     def seconds(self, column: int | None) -> Floats:
         """Return a column of times, written as numbers in their own or the heading's unit, or as h:mm:ss."""
@@ -162,6 +177,11 @@ def _lines(path: Path) -> list[str]:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from None
     return lines
+
+
+def heading_key(text: str) -> str:
+    """Return a heading as `Sheet` knows it."""
+    return _heading(text).key
 
 
 def _heading(cell: str) -> _Heading:

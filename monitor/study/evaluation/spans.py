@@ -1,10 +1,13 @@
-"""Reads a table of spans: the stretches of time in which each patient did or did not respond."""
+"""Spans, the stretches of time in which a patient did or did not respond: from a table, or from their own scores."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 from dsp.errors import InputError
+from monitor.session.observations import HIGHEST_SCORE, MOAAS, RESPONDS_FROM, Observation, score_hold_s
 from monitor.study.evaluation.matching import CASE_HEADINGS, case_labels
 from monitor.study.evaluation.reference import Span
 from monitor.study.evaluation.sheet import YES_OR_NO, Sheet
@@ -14,8 +17,6 @@ _START = ("start", "starttime", "from")
 _END = ("end", "endtime", "stop", "to")
 _RESPONSIVE = ("responsive", "responds")
 _MOAAS = ("moaas", "moaa", "moaasscore")  # `Sheet` takes the S of MOAA/S for a unit
-_MOAAS_SCORES = range(6)
-_LOWEST_RESPONSIVE_MOAAS = 3
 _TIME_DECIMALS = 6
 """Times are rounded, so that spans which touch still do after a conversion from minutes."""
 
@@ -37,6 +38,17 @@ def read_spans(path: Path) -> dict[str, tuple[Span, ...]]:
     return {label: _joined(spans, path.name) for label, spans in by_line.items()}
 
 
+def observed_spans(observations: Iterable[Observation]) -> tuple[Span, ...]:
+    """Return the spans that a case's scores vouch for. Between two that disagree, or over a missed one, is none."""
+    scores = [each for each in observations if each.is_behaviour]
+    hold_s, spans = score_hold_s([score.time_s for score in scores]), {}
+    for number, (score, following) in enumerate(zip_longest(scores, scores[1:])):
+        is_confirmed = following is None or following.is_response == score.is_response
+        end_s = min(score.time_s + (hold_s if is_confirmed else 1.0), following.time_s if following else math.inf)
+        spans[number] = Span(score.time_s, end_s, score.is_response)
+    return _joined(spans, "its scores")
+
+
 def _responses(sheet: Sheet) -> list[bool]:
     """Return whether the patient responds in each row, by its answer, its score or both."""
     responsive, moaas = sheet.find(_RESPONSIVE), sheet.find(_MOAAS)
@@ -53,9 +65,9 @@ def _responses(sheet: Sheet) -> list[bool]:
                 raise sheet.cell_error(row, responsive, "Write yes or no")
             said.add(YES_OR_NO[answer] == "yes")
         if moaas is not None and not math.isnan(score):
-            if score not in _MOAAS_SCORES:
+            if score not in range(HIGHEST_SCORE[MOAAS] + 1):
                 raise sheet.cell_error(row, moaas, "Give a MOAA/S score, a whole number from 0 to 5")
-            said.add(score >= _LOWEST_RESPONSIVE_MOAAS)
+            said.add(score >= RESPONDS_FROM[MOAAS])
         if not said:
             raise sheet.cell_error(row, either, "Fill it in, or remove the row if the response is not known")
         if len(said) > 1:

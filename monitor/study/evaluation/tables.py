@@ -1,7 +1,7 @@
 """Gives each session its reference from a user's tables, and reads the tables of an index."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,10 +15,11 @@ from monitor.files.readers.bis import INDEX, read_spa
 from monitor.session.devices import Signal
 from monitor.session.history import History
 from monitor.session.marks import says
+from monitor.session.observations import observations_in
 from monitor.study.evaluation.matching import ANY_CASE, CASE_HEADINGS, case_labels, find_case
 from monitor.study.evaluation.reference import Episode, Index, Reference, Rules
 from monitor.study.evaluation.sheet import Sheet
-from monitor.study.evaluation.spans import read_spans
+from monitor.study.evaluation.spans import observed_spans, read_spans
 from monitor.study.evaluation.times import read_times
 from monitor.text import clock_time
 
@@ -41,15 +42,22 @@ class ReferenceTables:
     """The tables given to `evaluate` or `fit`. Hands each session its reference, and warns of what stays unmatched."""
 
     def __init__(
-        self, times: Path | None, index: Sequence[Path], marker: str | None = None, spans: Path | None = None
+        self,
+        times: Path | None,
+        index: Sequence[Path],
+        marker: str | None = None,
+        spans: Path | None = None,
+        observed: bool = False,
     ) -> None:
         """An `index` that is no table or folder names a signal in each session's own signals.csv.
 
         With `marker`, each session's first mark of that text stands in for the table of times. So does a table of
-        `spans`. Raise `InputError` unless there is one of these three, an index, or both.
+        `spans`, and with `observed` its own scores. Raise `InputError` unless there is one of these, an index, or both.
         """
-        _check_choice(times, index, marker, spans)
+        _check_choice({"--times": times, "--marker": marker, "--spans": spans, "--observed": observed or None}, index)
         self._marker = marker
+        self._own = "score of behaviour" if observed else "" if marker is None else f"mark “{marker}”"
+        """What each session must itself hold, if its reference comes from no table."""
         self._signal = index[0].as_posix() if len(index) == 1 and not _is_table(index[0]) else None
         index = () if self._signal else index
         self._warnings: list[str] = []
@@ -79,13 +87,9 @@ class ReferenceTables:
         If the session is `alone`, a table that names no case is its own.
         """
         timed, index = self._timed_of(names, alone), self._index_of(names, alone)
-        if self._marker is not None:
-            marks_s = [mark.time_s for mark in marks if says(mark.text, self._marker)]
-            if marks_s:
-                timed = Reference((Episode(0.0, marks_s[0], marks_s[0], is_asleep_known=False),))
-            else:
-                outcome = "no emergence is counted for it" if self._indexes or self._signal else "it has no reference"
-                self._warnings.append(f"{names[0]} has no mark “{self._marker}”, so {outcome}.")
+        if self._own and not (timed := self._marked_in(marks)):
+            outcome = "no emergence is counted for it" if self._indexes or self._signal else "it has no reference"
+            self._warnings.append(f"{names[0]} has no {self._own}, so {outcome}.")
         if self._signal is not None:
             index = self._signal_index(self._signal, names[0], signals)
         if timed is None and index is None:
@@ -111,12 +115,23 @@ class ReferenceTables:
 
     def why_none(self, first_case: str) -> str:
         """Return the error for a run in which no session had a reference."""
-        if self._marker is not None and not (self._signal or self._indexes):
-            return f"No session has a mark “{self._marker}”. Give a mark's whole text, or add it in `wakewatch review`."
+        if self._own and not (self._signal or self._indexes):
+            remedy = (
+                "Scores are marks such as moaas=3. Add them"
+                if self._marker is None
+                else "Give a mark's whole text, or add it"
+            )
+            return f"No session has a {self._own}. {remedy} in `wakewatch review`."
         if self._signal:
             return f"{self._warnings[0]} Give a table, or a signal as STREAM/CHANNEL."
         cause = f"No session has a reference: the tables do not name {first_case} or the others."
         return f"{cause} Name each case as its session folder."
+
+    def _marked_in(self, marks: Sequence[Event]) -> Reference | None:
+        if self._marker is None:
+            return Reference(spans=spans) if (spans := observed_spans(observations_in(marks))) else None
+        awake_s = next((mark.time_s for mark in marks if says(mark.text, self._marker)), None)
+        return None if awake_s is None else Reference((Episode(0.0, awake_s, awake_s, is_asleep_known=False),))
 
     def _timed_of(self, names: Sequence[str], alone: bool) -> Reference | None:
         if ANY_CASE in self._timed and not alone:
@@ -171,13 +186,12 @@ def _check_overlap(reference: Reference, name: str, history: History, rules: Rul
         raise InputError(f"The index has no reading within {remedy}")
 
 
-def _check_choice(times: Path | None, index: Sequence[Path], marker: str | None, spans: Path | None) -> None:
-    ways = {"--times": times, "--marker": marker, "--spans": spans}
+def _check_choice(ways: Mapping[str, object], index: Sequence[Path]) -> None:
     given = [flag for flag, value in ways.items() if value is not None]
     if not given and not index:
         raise InputError(
             "There is nothing to score against. "
-            "Give one of --times TABLE, --marker TEXT and --spans TABLE, or --index TABLE, or both."
+            "Give one of --times TABLE, --marker TEXT, --spans TABLE and --observed, or --index TABLE, or both."
         )
     if len(given) > 1:
         raise InputError(f"{' and '.join(given)} each say when a case woke. Give only one of them.")

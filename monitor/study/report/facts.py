@@ -9,36 +9,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dsp.arrays import RATE_HZ, Floats, Mask, mean_of_finite
-from dsp.columns import DEPTH_INDEX, EMERGENCE_SCORE, FRIE_FREQUENCY, FRIE_Q, FRIE_WIDTH, SURGICAL_DEPTH, is_driver
+from dsp.arrays import Floats, Mask, mean_of_finite
+from dsp.columns import DEPTH_INDEX, FRIE_FREQUENCY, FRIE_Q, FRIE_WIDTH, SURGICAL_DEPTH, is_driver
 from dsp.frames import Event, EventKind, State, state_entered
-from dsp.measure import Measure
-from dsp.measures import MEASURES
 from dsp.quality.episodes import WORDS
 from dsp.shift.sigmoid import Shift
 from monitor.files.folder.reader import StoredSession
 from monitor.session.history import History
+from monitor.session.observations import is_score
 from monitor.session.wording import ARTEFACT_KINDS, DASHES, number
 from monitor.study.html import Table
-from monitor.text import clock_time
+from monitor.study.methods import analysis_sentences
+from monitor.text import both_times, clock_time
 
 _MAX_EVENTS_PER_KIND = 200
 """So that a stream of triggers cannot fill the report."""
 _MAX_NAMED_CHANNELS = 32
-_PAPERS = {
-    "Boussen": "Boussen S, et al. Time rescaling reproduces EEG behavior during transition from propofol "
-    "anesthesia-induced unconsciousness to consciousness. Scientific Reports 2018;8:6015. "
-    "doi:10.1038/s41598-018-24405-z",
-    "Buccellato": "Buccellato A, et al. Disrupted relationship between intrinsic neural timescales and alpha peak "
-    "frequency during unconscious states: a high-density EEG study. NeuroImage 2023. "
-    "doi:10.1016/j.neuroimage.2022.119802",
-    "Fingelkurts": "Fingelkurts AA, et al. EEG oscillatory states as neuro-phenomenology of consciousness as revealed "
-    "from patients in vegetative and minimally conscious states. Consciousness and Cognition 2012;21:149–169.",
-    "Mediano": "Mediano PAM, et al. Fluctuations in neural complexity during wakefulness relate to conscious level "
-    "and cognition. 2021.",
-    "Northoff": "Northoff G, et al. The self and its prolonged intrinsic neural timescale in schizophrenia. "
-    "Schizophrenia Bulletin 2021.",
-}
 
 
 class Span(NamedTuple):
@@ -153,20 +139,29 @@ def drivers_at(history: History, time_s: float) -> list[Driver]:
     return sorted(drivers, key=lambda driver: -driver.log_odds)
 
 
+def numbered_marks(history: History) -> list[Event]:
+    """Return the marks that the figures show by number. Scores have their own trend."""
+    return [mark for mark in history.marks() if not is_score(mark)]
+
+
 def listed_events(history: History) -> tuple[Table, int]:
-    """Tabulate the events, and return how many were left out for room. States and artefacts are summed elsewhere."""
-    numbers = {id(event): str(place) for place, event in enumerate(history.marks(), 1)}
+    """Tabulate the events, and return how many were left out for room. States, scores and artefacts are elsewhere."""
+    numbers = {id(event): str(place) for place, event in enumerate(numbered_marks(history), 1)}
     rows, seen = [], Counter[str]()
     removed = (event for event in history.events if event.kind == EventKind.MARK_REMOVED)
     for event in sorted([*history.corrected_events(), *removed], key=lambda event: event.time_s):
-        if event.kind in (EventKind.STATE, *ARTEFACT_KINDS):
+        if event.kind in (EventKind.STATE, *ARTEFACT_KINDS) or (
+            event.kind != EventKind.MARK_REMOVED and is_score(event)
+        ):
             continue
         seen[event.kind] += 1
         if seen[event.kind] <= _MAX_EVENTS_PER_KIND:
             kind = f"{event.kind.replace('_', ' ')} {numbers.get(id(event), '')}".strip()
             length = number(event.duration_s, 1, "s") if event.duration_s else ""
-            rows.append([clock_time(event.time_s), kind, length, event.text])
-    return Table(["Time", "Kind", "Length", "Text"], rows), seen.total() - len(rows)
+            rows.append([both_times(event.time_s, history.started), kind, length, event.text])
+    return Table(["Time (clock)" if history.started else "Time", "Kind", "Length", "Text"], rows), seen.total() - len(
+        rows
+    )
 
 
 def signal_faults(history: History) -> Table:
@@ -200,45 +195,17 @@ def _median(values: Floats) -> float:
 def methods_paragraph(session: StoredSession) -> str:
     """Describe the analysis in a paragraph that a paper could borrow."""
     summary, history = session.summary, session.history
-    labels, values = [channel.label for channel in history.channels], history.trends().values
+    labels = [channel.label for channel in history.channels]
     named = ", ".join(labels[:_MAX_NAMED_CHANNELS]) + (" …" if len(labels) > _MAX_NAMED_CHANNELS else "")
-    in_words = {
-        "average": "the average of the good channels",
-        "none": "as recorded",
-        "bipolar": "each contact's neighbour",
-    }
-    reference = in_words.get(summary["reference"], str(summary["reference"]).replace(",", " averaged with "))
-    rejects = summary["settings"]["pipeline"]["reject"]
-    sentences = [
+    first = (
         f"The signal of {len(labels)} channel{'s' * (len(labels) != 1)} ({named}), sampled at "
-        f"{summary['source']['rate_hz']:g} Hz, was analysed with wakewatch {summary['version']}.",
-        f"It was resampled to {RATE_HZ} Hz, the reference was {reference}, "
-        f"and the mains frequency was taken as {summary['mains_hz']:g} Hz.",
-        "Each second's values use no later sample, so they trail the signal by their windows and filters.",
-        f"Artefacts were {'kept out of the measures' if rejects else 'marked, but not rejected'}; "
-        "a value that could not be computed is left blank.",
-    ]
-    if measures := _measures_run(session):
-        sentences.append(f"The measures were {'; '.join(map(_cited, measures))}.")
-    if FRIE_FREQUENCY in values:
-        sentences.append(
-            "A frequency shift is a robust fit of f(t) = f1 + (f2 − f1) / (1 + 10^(r·(t0 − t))) to the FRIE frequency; "
-            "its transition time runs from 1.05·f1 to 0.95·f2. FRIE is a reconstruction from the paper's text."
-        )
-    if EMERGENCE_SCORE in values:
-        no_emg = summary["settings"].get("emergence", {}).get("no_emg")
-        own = f"the user's own model, {history.model_name}"
-        model = own if history.model_name else "the shipped model, which was fitted to the BIS index, not to behaviour"
-        sentences.append(f"The emergence score{', here from below 30 Hz only,' if no_emg else ''} came from {model}.")
-    if DEPTH_INDEX in values:
-        sentences.append("The depth index (0 to 100) is a research index: it is not BIS, and cannot stand in for it.")
-    return " ".join([*sentences, *history.notes])
+        f"{summary['source']['rate_hz']:g} Hz, was analysed with wakewatch {summary['version']}."
+    )
+    return " ".join([first, *analysis_sentences(summary, columns_with_values(history)), *history.notes])
 
 
-def references(session: StoredSession) -> list[str]:
-    """Return the papers that the measures of this session cite."""
-    sources = " ".join(measure.source for measure in _measures_run(session))
-    return [paper for author, paper in _PAPERS.items() if author in sources]
+def columns_with_values(history: History) -> set[str]:
+    return {name for name, values in history.trends().values.items() if np.isfinite(values).any()}
 
 
 def settings_lines(tables: Mapping[str, Any], within: str = "") -> Iterator[tuple[str, str]]:
@@ -249,13 +216,3 @@ def settings_lines(tables: Mapping[str, Any], within: str = "") -> Iterator[tupl
     for key, value in tables.items():
         if isinstance(value, Mapping):
             yield from settings_lines(value, f"{within}.{key}".lstrip("."))
-
-
-def _measures_run(session: StoredSession) -> list[type[Measure]]:
-    """Return the built-in measures that gave a value."""
-    values = session.history.trends().values
-    return [measure for measure in MEASURES if any(np.isfinite(values.get(c.name, ())).any() for c in measure.columns)]
-
-
-def _cited(measure: type[Measure]) -> str:
-    return f"{measure.name} ({measure.source})" if measure.source else measure.name

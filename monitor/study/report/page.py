@@ -15,11 +15,14 @@ from monitor.files import layout
 from monitor.files.folder.reader import StoredSession
 from monitor.files.replacing import replace_file
 from monitor.session.history import History
+from monitor.session.response import return_of_response
 from monitor.session.settings.model_file import with_model_named
 from monitor.study import plotting
 from monitor.study.html import data_url, write_page
+from monitor.study.methods import references
 from monitor.study.report import facts, figures
 from monitor.study.report.contacts import contact_figure, contact_table
+from monitor.text import both_times
 
 
 def write_report(session: StoredSession, path: Path) -> None:
@@ -27,7 +30,9 @@ def write_report(session: StoredSession, path: Path) -> None:
     with plotting.styled():
         drawn = _figures(session.history)
         pictures = {name: [data_url(plotting.rendered(figure, "png")) for figure in drawn[name]] for name in drawn}
-    single = {name: "".join(pictures[name]) for name in ("overview", "core", "signal", "close_up", "contacts")}
+    single = {
+        name: "".join(pictures[name]) for name in ("overview", "core", "waking", "signal", "close_up", "contacts")
+    }
     write_page(Path(__file__).with_name("page.html.jinja"), _page_values(session) | pictures | single, path)
 
 
@@ -50,6 +55,7 @@ def _figures(history: History) -> dict[str, list[Figure]]:
         "overview": figures.overview(history),
         "core": figures.stacked_trends(history, figures.CORE, height_in=0.62),
         "signal": figures.stacked_trends(history, figures.SIGNAL, height_in=0.5),
+        "waking": figures.waking_close_up(history),
         "close_up": figures.shift_close_up(history, shift) if shift else None,
         "contacts": contact_figure(history),
     }
@@ -82,6 +88,9 @@ def _page_values(session: StoredSession) -> dict[str, Any]:
         "suppressions": history.events_of(EventKind.SUPPRESSION),
         "states": facts.state_spans(history),
         "alerts": history.events_of(EventKind.EMERGENCE),
+        "response": return_of_response(history),
+        "n_scores": sum(each.is_behaviour for each in history.observations()),
+        "at": partial(both_times, started=history.started),
         "drivers_at": partial(facts.drivers_at, history),
         "shift": shift,
         "estimates": shift and facts.shift_estimates(shift),
@@ -91,6 +100,6 @@ def _page_values(session: StoredSession) -> dict[str, Any]:
         "unlisted": unlisted,
         "faults": facts.signal_faults(history),
         "values": facts.values_by_state(history),
-        "references": facts.references(session),
-        "signal_names": [signal.name for signal in history.signals()[: figures.MAX_SIGNALS]],
+        "references": references(facts.columns_with_values(history)),
+        "signal_names": [signal.name for signal in history.observed_and_signals()[: figures.MAX_SIGNALS]],
     }

@@ -281,7 +281,7 @@ def test_no_text_overlaps_or_is_cut(qtbot, bed, size):
 
 def test_numbers_that_cannot_be_renewed_are_taken_away(window, bed, monkeypatch):
     with monkeypatch.context() as broken, pytest.raises(ZeroDivisionError):
-        broken.setattr(bed.history, "trace", lambda: 1 / 0)
+        broken.setattr(bed.history, "trace", lambda _: 1 / 0)
         window.refresh()
     assert not tile(window, "lz").isVisible()
     assert "0.41" in texts(window)

@@ -95,7 +95,7 @@ def correct(window, time, text):
 
 def test_a_mark_is_moved_renamed_deleted_and_restored(window, bed):
     bed.run(1, [("marker", "eyes opn")])
-    assert "0:00 to 10:01" in correct(window, "99:00", "eyes open").message.text()
+    assert "0:00 (09:30:00) to 10:01 (09:40:01)" in correct(window, "99:00", "eyes open").message.text()
     dialog = correct(window, "5:00", "eyes open")
     assert marks_of(bed.history) == [(300, "eyes open")]
     assert texts(window.bedside.lane.right) == ["eyes open"]
@@ -103,7 +103,7 @@ def test_a_mark_is_moved_renamed_deleted_and_restored(window, bed):
     QTest.mouseClick(dialog.delete_button, LEFT)
     assert (marks_of(bed.history), texts(window.bedside.lane.right)) == ([], [])
     for expected in ((300, "eyes open"), (601, "eyes opn")):
-        window.undo()
+        window.edit(window.editor.undo)
         assert marks_of(bed.history) == [expected]
 
 
@@ -113,7 +113,7 @@ def test_a_correction_in_review_is_added_and_the_original_stays(qtbot, tmp_path)
     window = opened(qtbot, ReviewWindow(Review(open_session(tmp_path))))
     correct(window, "0:50", "right")
     assert marks_of(open_session(tmp_path).history) == [(50, "right")]
-    window.undo()
+    window.edit(window.editor.undo)
     assert marks_of(open_session(tmp_path).history) == [(40, "=wrong")]
     assert (tmp_path / "events.csv").read_bytes() == recorded
 
@@ -159,7 +159,7 @@ def test_alarm_limits_are_seen_checked_and_changed(window, bed):
 
 
 def test_another_devices_signal_is_a_trend_that_goes_blank_when_it_stops(window, bed):
-    click(window, "Other devices")
+    click(window, "Doses and devices")
     bed.history.add_readings("<b>pump</b>", "Ce", np.array([[time_s, 2.75] for time_s in range(500, 601)]))
     window.refresh()
     assert {"2.75", "Ce", "<b>pump</b>"} <= set(texts(window.page))

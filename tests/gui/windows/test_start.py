@@ -1,4 +1,5 @@
 import json
+import os
 import threading
 from contextlib import closing
 
@@ -210,3 +211,15 @@ def test_a_model_is_chosen_and_a_damaged_one_is_named(qtbot, tmp_path):
     wait_for(qtbot, lambda: "lab.json is no model" in dialog.message.text())
     (tmp_path / "lab.json").write_text(shipped_model(False).model_dump_json())
     assert dialog.form.entered().settings().model_at(250).name == "lab.json"
+
+
+def test_a_settings_error_is_shown_whole_and_goes_once_the_file_is_mended(qtbot, tmp_path):
+    (path := tmp_path / "settings").mkdir()
+    (config := path / "s.toml").write_text("[lz]\nwindow = 4\n")
+    dialog = open_dialog(qtbot, error="The last start failed.", config=str(config), publish=True)
+    assert "window_s" in dialog.message.text()
+    config.write_text("[lz]\nwindow_s = 4\n")
+    os.utime(config, (1, 1))
+    dialog.refresh()
+    assert ("window" in dialog.message.text(), dialog.error.text()) == (False, "")
+    assert dialog.form.entered().publish

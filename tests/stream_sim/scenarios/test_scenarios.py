@@ -87,7 +87,7 @@ def test_an_abrupt_emergence_loses_its_rhythm_within_seconds_and_gains_no_other(
 
 def test_a_second_waking_follows_under_a_minute_of_anaesthesia_as_deep_as_the_first():
     recording = make_scenario("second-waking", 2, duration_s=400)
-    samples, markers = samples_of(recording), markers_of(recording)
+    samples, markers = samples_of(recording), [each for each in markers_of(recording) if "=" not in each.text]
     waking = ["anaesthetised", "emergence begins", "emergence midpoint", "awake"]
     assert [marker.text for marker in markers] == [*waking, "induction", *waking]
     stages = np.split(samples, [round(250 * marker.time) for marker in markers[1:]])
@@ -170,8 +170,18 @@ def test_marked_suppressions_stay_under_5_microvolts_and_bursts_do_not():
         assert samples[end : end + 96].max() > 20
 
 
+def test_the_patient_is_scored_at_each_interval_and_responds_once_awake():
+    markers = markers_of(make_scenario("emergence", 1, duration_s=140, answers_every_s=15))
+    scores = {marker.time: int(marker.text[-1]) for marker in markers if marker.text.startswith("moaas=")}
+    awake_s = next(marker.time for marker in markers if marker.text == "awake")
+    assert list(scores) == list(range(5, 140, 15))
+    assert [score >= 3 for score in scores.values()] == [time_s >= awake_s for time_s in scores]
+
+
 def test_surgery_goes_through_the_whole_course_in_order():
-    stages = [marker.text for marker in markers_of(make_scenario("surgery", 1, duration_s=60))]
+    stages = [
+        marker.text for marker in markers_of(make_scenario("surgery", 1, duration_s=60)) if "=" not in marker.text
+    ]
     assert [stage for stage in stages if stage not in ("blink", "burst", "suppression")] == [
         *("awake", "induction", "anaesthetised", "burst suppression", "anaesthetised"),
         *("emergence begins", "emergence midpoint", "awake"),

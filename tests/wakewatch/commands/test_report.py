@@ -134,7 +134,7 @@ def test_in_a_browser_pictures_show_text_stays_text_and_nothing_is_fetched(repor
     seen = json.loads(html.unescape(re.search("<pre>(.*)</pre>", dump, re.S)[1]))
     assert [path for path in asked if path != "/favicon.ico"] == ["/inspector.html", "/report.html"]
     assert (seen["requests"], seen["markup"], seen["overflow"]) == (0, 0, 0)
-    assert [ink > 300 for ink in seen["ink"]] == [True] * 5
+    assert [ink > 300 for ink in seen["ink"]] == [True] * 6
     assert seen["title"] == f"</title>{ODD_TEXTS[0]}: wakewatch report"
     assert [text for text in (*ODD_TEXTS, "<b>Fpz</b>") if text not in seen["text"]] == []
 
