@@ -22,7 +22,7 @@ plugins:
 nav:
   - index.md
   - Tutorials: [tutorials/first-case.md, tutorials/study.md, tutorials/own-model.md, tutorials/ecog.md, tutorials/testing.md]
-  - In theatre: [checklist.md, case.md, guide.md, alarms.md, amplifiers.md, ecog.md, network.md, troubleshooting.md]
+  - In theatre: [checklist.md, case.md, scoring.md, guide.md, alarms.md, amplifiers.md, ecog.md, network.md, troubleshooting.md]
   - For a study: [files.md, compare.md, reports.md, fit.md, python.md, simulator.md]
   - The numbers: [methods.md, measures.md, quality.md, state.md, validation.md, papers.md, glossary.md]
   - Reference: [commands.md, flags.md, api.md, session-folder.md, recording.md, performance.md]

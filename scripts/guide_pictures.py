@@ -73,6 +73,10 @@ def live_window(scenario: str, until_s: int) -> LiveWindow:
 def live_picture() -> None:
     show(window := live_window("emergence", until_s=460), "Bedside")
     save(window, "bedside")
+    window.live.protocol.toggle()
+    window.tick()
+    show(window, "Bedside")
+    save(window, "scoring")
     window.close()
 
 

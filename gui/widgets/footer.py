@@ -35,8 +35,7 @@ class MessageLine(Painted):
 
     def draw(self, canvas: Canvas, box: QRectF) -> None:
         colour = self.theme.text if self.message else self.theme.muted
-        notice = NOTICE if self.theme.text_width(NOTICE, 9) < box.width() - 12 else NOTICE.partition(". ")[2]
-        canvas.text(box.adjusted(6, 0, -6, 0), self.message or notice, 12, colour, CENTRE, smallest=9)
+        canvas.text(box.adjusted(6, 0, -6, 0), self.message or NOTICE, 12, colour, CENTRE, smallest=9)
 
     def _clear(self) -> None:
         self.message = ""

@@ -16,7 +16,7 @@ from monitor.text import clock_time
 
 
 class _Prompt(PaintedDisplay):
-    """Filled in blue while a score is wanted: no alarm has that colour."""
+    """Filled with the colour of text while a score is wanted: no alarm has that colour."""
 
     def __init__(self, protocol: Protocol) -> None:
         super().__init__()
@@ -24,7 +24,7 @@ class _Prompt(PaintedDisplay):
 
     def draw_snapshot(self, canvas: Canvas, box: QRectF, snapshot: Snapshot) -> None:
         theme, is_open, left = self.theme, self._protocol.is_open, clock_time(self._protocol.left_s)
-        canvas.fill(box, theme.blue if is_open else theme.panel, 6)
+        canvas.fill(box, theme.text if is_open else theme.panel, 6)
         line, ink = box.adjusted(theme.px(14), 0, -theme.px(14), 0), theme.background if is_open else theme.muted
         last = next((each for each in reversed(snapshot.history.observations()) if each.name == MOAAS), None)
         aside = (

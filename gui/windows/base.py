@@ -125,11 +125,9 @@ class MonitorWindow(QMainWindow):
             bar.addWidget(button(action))
         bar.addWidget(menu_button("Research", [action for action in pages if action not in on_buttons]))
         bar.addWidget(self.footer.messages, 1)
-        self._span_buttons = {span_s: button(action) for span_s, action in self._span_actions.items()}
-        for group in (map(button, buttons), self._span_buttons.values()):
-            for each in group:
-                bar.addWidget(each)
-            bar.addSpacing(10)
+        self._spans = menu_button("Span", [*self._span_actions.values()])
+        for each in (*map(button, buttons), self._spans):
+            bar.addWidget(each)
         bar.addWidget(menu_button("More", [*menu, None, *self._shared_commands()]))
         add("Back", self._back, "Esc")
         self.resize(first_window_size())
@@ -226,7 +224,8 @@ class MonitorWindow(QMainWindow):
         shown_s = self.page.eeg.span_s if isinstance(self.page, EegPage) else self.timespan.span_s
         for span_s, action in self._span_actions.items():
             action.setChecked(span_s == shown_s)
-            self._span_buttons[span_s].setVisible((span_s in eeg.SPANS_S) == (shown_s in eeg.SPANS_S))
+            action.setVisible((span_s in eeg.SPANS_S) == (shown_s in eeg.SPANS_S))
+        self._spans.setText(f"Span: {self._span_actions[shown_s].text()} ▾")
 
     def show_message(self, message: str) -> None:
         self.footer.messages.show_message(message)

@@ -49,7 +49,7 @@ def analysis_sentences(summary: Mapping[str, Any], columns: Collection[str]) -> 
     yield (
         f"All filters were causal. A band was a Butterworth band-pass of order {ORDER}, or for alpha a linear-phase "
         f"FIR filter. Measures with no band of their own had a {WIDE_HIGH_PASS_HZ:g} Hz high-pass, and notches at "
-        f"{summary['mains_hz']:g} Hz and its harmonic."
+        "the mains frequency and its harmonic."
     )
     limits = settings.get("quality", {})
     rules = [
@@ -58,7 +58,7 @@ def analysis_sentences(summary: Mapping[str, Any], columns: Collection[str]) -> 
     outcome = "kept out of the measures" if settings["pipeline"]["reject"] else "marked, but not rejected"
     yield f"Each second of each channel was checked for {', '.join(rules) or 'artefacts'}. Artefacts were {outcome}."
     yield (
-        "Each second's values are means over the good channels, and use no later sample, so they trail the signal by "
+        "Each second's values come from the good channels, and use no later sample, so they trail the signal by "
         "their windows and filters. A value that could not be computed is left blank."
     )
     if measures := _measures_of(columns):

@@ -169,7 +169,7 @@ def _methods(study: Study) -> Iterator[str]:
     usual, n_alike = Counter(described).most_common(1)[0]
     yield from usual
     if n_alike < len(summaries):
-        yield f"That holds for {n_alike} of the cases; the others differ in their settings or mains frequency."
+        yield f"That holds for {n_alike} of the cases; the others differ in their settings."
     yield f"Cases were aligned, to the nearest second, on {study.alignment.rule}."
     yield (
         f"Of {len(study.cases) + len(tables.left_out)} cases, {len(study.cases)} had that and usable signal in at "

@@ -199,7 +199,8 @@ def methods_paragraph(session: StoredSession) -> str:
     named = ", ".join(labels[:_MAX_NAMED_CHANNELS]) + (" …" if len(labels) > _MAX_NAMED_CHANNELS else "")
     first = (
         f"The signal of {len(labels)} channel{'s' * (len(labels) != 1)} ({named}), sampled at "
-        f"{summary['source']['rate_hz']:g} Hz, was analysed with wakewatch {summary['version']}."
+        f"{summary['source']['rate_hz']:g} Hz, was analysed with wakewatch {summary['version']}. "
+        f"The mains frequency was taken as {summary['mains_hz']:g} Hz."
     )
     return " ".join([first, *analysis_sentences(summary, columns_with_values(history)), *history.notes])
 
