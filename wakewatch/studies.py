@@ -5,11 +5,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from dsp.errors import InputError
 from monitor.files.folder.place import find_sessions
 from monitor.session.settings.model import parse_names
 from monitor.study.comparison.aligning import Alignment
+from monitor.study.comparison.cases import AlignedTrends
 from monitor.study.comparison.groups import Covariates
 from monitor.study.comparison.periods import Between, Period, check_periods
 from monitor.study.comparison.study import Comparison, Study, compare_cases
@@ -164,7 +166,7 @@ def run_study(
     overwrite: bool,
     dtype: str = "float64",
 ) -> Study:
-    """Do the work of `compare` and of its command."""
+    """Do the work of `compare` and of its command. `dtype` is that of the aligned trends, most of the memory."""
     from monitor.study.comparison.saving import check_free, save_study
 
     warnings: list[str] = []
@@ -174,7 +176,9 @@ def run_study(
     alignment, wanted = Alignment(align, align_event, times, warnings), parse_names("--columns", columns) or ()
     if out is not None:
         check_free(out, overwrite)
-    study = compare_cases(_by_name(cases), alignment, periods, wanted, covariates, warnings, dtype)
+    with TemporaryFile() as scratch:
+        trends = AlignedTrends(scratch, dtype)
+        study = compare_cases(_by_name(cases), alignment, periods, wanted, covariates, warnings, trends)
     if out is not None:
         save_study(study, out)
     return study

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,7 @@ from monitor.study.result import Result
 
 GREYED_OUT = {ALPHA_FREQUENCY: "there was no alpha peak", SUPPRESSION: "the EEG was small, but the state was awake"}
 """When the window greys out a column's value."""
-_DSA_MARGIN_SHARE = 0.25
+_DSA_MARGIN_SHARE, _DSA_ROWS = 0.25, 400
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Case:
     greyed: pd.DataFrame
     """Which of its values the window greys out, by `time_s`."""
     dsa: pd.DataFrame
-    """Around its periods."""
+    """Around its periods, as means over a few seconds."""
     rhythm: pd.DataFrame
     """The FRIE trends, if it has a shift."""
 
@@ -69,13 +69,26 @@ def take_case(
         for name, median, seconds in zip(names, rows.median(), rows.count(), strict=True):
             is_enough = seconds >= MIN_SHARE * period.n_seconds
             medians[period.name, name] = float(f"{median:.6g}") if is_enough else np.nan, seconds
-    edges_s = [0.0, *(edge_s for period in periods for edge_s in period[1:])]
-    margin_s, dsa = _DSA_MARGIN_SHARE * np.ptp(edges_s), result.dsa.set_axis(result.dsa.index - round(mark_s))
-    near = dsa[(dsa.index >= min(edges_s) - margin_s) & (dsa.index <= max(edges_s) + margin_s)].astype(np.float16)
     rhythm = result.trends.filter(["time_s", FRIE_FREQUENCY, FRIE_WIDTH, FRIE_Q] * bool(result.summary["shifts"]))
     greyed = greyed.assign(time_s=aligned["time_s"])
-    case = Case(result.summary, mark_s, periods, medians, greyed, near, rhythm.astype(np.float32))
-    return case, aligned[["time_s", *names]].astype(np.float32)
+    case = Case(
+        result.summary,
+        mark_s,
+        periods,
+        medians,
+        greyed,
+        _dsa_near(result.dsa, mark_s, periods),
+        rhythm.astype(np.float32),
+    )
+    return case, aligned[["time_s", *names]]
+
+
+def _dsa_near(dsa: pd.DataFrame, mark_s: float, periods: Sequence[Period]) -> pd.DataFrame:
+    edges_s, since_s = [0.0, *(edge_s for period in periods for edge_s in period[1:])], dsa.index - round(mark_s)
+    margin_s, step_s = _DSA_MARGIN_SHARE * np.ptp(edges_s), max(1, np.ptp(edges_s) // _DSA_ROWS)
+    is_near = (since_s >= min(edges_s) - margin_s) & (since_s <= max(edges_s) + margin_s)
+    middles_s = step_s * (np.ceil(since_s[is_near] / step_s) - 0.5)
+    return pd.DataFrame(dsa[is_near].groupby(middles_s).mean(), dtype=np.float16)
 
 
 def _greyed_out(result: Result) -> pd.DataFrame:
@@ -88,15 +101,28 @@ def _greyed_out(result: Result) -> pd.DataFrame:
     return greyed
 
 
-def stacked(trends: dict[str, pd.DataFrame], names: Sequence[str], dtype: DTypeLike) -> pd.DataFrame:
-    """Return the cases' trends as one table. It empties `trends` as it goes, so that no row is held twice."""
-    cases = np.repeat(np.array(list(trends), object), [len(table) for table in trends.values()])
-    times_s, values, end = np.empty(len(cases), np.int64), np.empty((len(cases), len(names)), dtype), len(cases)
-    while trends:
-        _, table = trends.popitem()
-        rows, end = slice(end - len(table), end), end - len(table)
-        times_s[rows], values[rows] = table["time_s"], table.reindex(columns=list(names))
-    whole = pd.DataFrame(values, columns=list(names), copy=False)
-    whole.insert(0, "time_s", times_s)
-    whole.insert(0, "case", cases)
-    return whole
+class AlignedTrends:
+    """Collects the cases' trends in a scratch file, so that joining them does not hold each row twice."""
+
+    def __init__(self, scratch: IO[bytes], dtype: DTypeLike) -> None:
+        self._dtype = dtype
+        self._scratch, self._columns, self._lengths = scratch, list[pd.Index](), dict[str, int]()
+
+    def add(self, case: str, trends: pd.DataFrame) -> None:
+        np.save(self._scratch, trends.to_numpy(np.float32))  # as the history holds them
+        self._columns.append(trends.columns)
+        self._lengths[case] = len(trends)
+
+    def joined(self, names: Sequence[str]) -> pd.DataFrame:
+        """Return one table, with `case`, `time_s` and these columns."""
+        cases = np.repeat(np.array(list(self._lengths), object), list(self._lengths.values()))
+        times_s, values, first = np.empty(len(cases), np.int64), np.empty((len(cases), len(names)), self._dtype), 0
+        self._scratch.seek(0)
+        for columns in self._columns:
+            table = pd.DataFrame(np.load(self._scratch), columns=columns)
+            rows, first = slice(first, first + len(table)), first + len(table)
+            times_s[rows], values[rows] = table["time_s"], table.reindex(columns=list(names))
+        whole = pd.DataFrame(values, columns=list(names), copy=False)
+        whole.insert(0, "time_s", times_s)
+        whole.insert(0, "case", cases)
+        return whole

@@ -1,6 +1,7 @@
 """Reads which group each patient is in, and compares the groups' changes by least squares."""
 
 import math
+import unicodedata
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -92,7 +93,8 @@ class Covariates:
 
     def _categories(self, column: int, rows: Sequence[int]) -> list[str]:
         """Return these rows' cells. Those that differ only in letter case or spaces get the first one's spelling."""
-        cells, spellings = [" ".join(cell.split()) for cell in self._sheet.texts(column)], dict[str, str]()
+        cells = [" ".join(unicodedata.normalize("NFC", cell).split()) for cell in self._sheet.texts(column)]
+        spellings: dict[str, str] = {}
         for row in rows:
             if cells[row].casefold() in _UNKNOWN:
                 raise self._sheet.cell_error(row, column, f"Fill it in, or leave {self._labels[row]} out")

@@ -7,14 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from numpy.typing import DTypeLike
 
 from dsp.errors import InputError
 from dsp.frames import Column
 from dsp.labels import listing
 from monitor.session.settings.checking import suggestion
 from monitor.study.comparison.aligning import Alignment
-from monitor.study.comparison.cases import GREYED_OUT, Case, stacked, take_case
+from monitor.study.comparison.cases import GREYED_OUT, AlignedTrends, Case, take_case
 from monitor.study.comparison.comparability import differences
 from monitor.study.comparison.groups import Covariates, Groups, group_table
 from monitor.study.comparison.periods import Between, Period
@@ -76,14 +75,11 @@ def compare_cases(
     wanted: Sequence[str],
     covariates: Covariates | None,
     warnings: list[str],
-    dtype: DTypeLike,
+    trends: AlignedTrends,
 ) -> Study:
-    """Compare the `wanted` columns, or all, reading one case at a time. Raise `InputError` if none can take part.
-
-    `dtype` is that of the aligned trends, which are most of the memory.
-    """
+    """Compare the `wanted` columns, or all, reading one case at a time. Raise `InputError` if none can take part."""
     known: dict[str, Column] = {}
-    cases, trends, left_out, known_as = {}, {}, {}, {}
+    cases, left_out, known_as = {}, {}, {}
     for name, read in results.items():
         result = read()
         described = {entry["name"]: Column(**entry) for entry in result.summary["columns"]}
@@ -96,7 +92,8 @@ def compare_cases(
         ):
             left_out[name] = taken
         else:
-            (cases[name], trends[name]), known_as[name] = taken, names
+            cases[name], known_as[name] = taken[0], names
+            trends.add(name, taken[1])
     for column in wanted:
         if column not in known:
             raise InputError(f"--columns {column} is in no case's trends. {suggestion(column, list(known))}")
@@ -112,7 +109,7 @@ def compare_cases(
     tables = Comparison(
         periods=by_period,
         contrasts=contrast_table(by_period),
-        aligned=stacked(trends, chosen, dtype),
+        aligned=trends.joined(chosen),
         shifts=_shifts(cases),
         left_out=left_out,
         warnings=warnings,
