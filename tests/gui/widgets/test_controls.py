@@ -129,7 +129,7 @@ def test_clock_time(window, do):
 def test_zoom(window, bed, do):
     do(window, "+", "Zoom in")
     assert (times(window)[0], times(window)[-1]) == ("5:00", "10:00")
-    assert button(window, "5 min").isChecked()
+    assert button(window, "Span: 5 min ▾")
     bed.run(60)
     assert (times(window)[0], times(window)[-1]) == ("6:00", "11:00")
     do(window, "-", "Zoom out")
