@@ -109,6 +109,13 @@ def sites_of(labels: Sequence[str]) -> dict[str, Site]:
     return {label: site for label, site in sites.items() if label not in contacts and (is_cap or label not in in_doubt)}
 
 
+def are_pairs(labels: Sequence[str]) -> bool:
+    """Return True if most labels name bipolar pairs, as Fp1-F7 and F7-T7 do. Fp1-A1 only names a reference."""
+    halves = (re.fullmatch(r"([^-]*[^\W\d][^-]*?) ?- ?([^-#]+)(?:[-#]\d+)?", bare(label)) for label in labels)
+    seconds = [each[2] for each in halves if each and (site_named(each[1]) or contact_named(each[1]))]
+    return 2 * len(seconds) > len(labels) and len(set(seconds)) > max(2, len(seconds) / 4)
+
+
 class Sides(NamedTuple):
     """The indices of the channels on each side of the head."""
 

@@ -1,6 +1,6 @@
 """The one pipeline: samples in, a frame for each second out."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -16,13 +16,14 @@ from dsp.emergence.states import PatientState
 from dsp.emergence.tracker import StateTracker
 from dsp.errors import InputError
 from dsp.frames import Column, EventKind, Frame
+from dsp.labels import are_pairs
 from dsp.layout import Layout
 from dsp.measure import DSA_KEY, SIDES_KEY, Details, Setup
 from dsp.measures.frie import FrieSettings
 from dsp.quality import QualitySettings, SignalQuality
 from dsp.quality.screening import ChannelScreen, Declared
 from dsp.runner import ChosenMeasure, Runner
-from dsp.settings import Section, option, setting
+from dsp.settings import Section, option, setting, with_flag
 from dsp.shift.sigmoid import Shift
 from dsp.shift.tracker import ShiftSettings, ShiftTracker
 from dsp.signal.block import Block
@@ -47,13 +48,16 @@ _Settings = TypeVar("_Settings", bound=Section)
 class PipelineSettings(Section):
     """What is done to the signal before any measure."""
 
-    reference: str = option(
-        "auto", "average, bipolar, none, or channels' names with commas. auto averages, given enough."
+    reference: str = with_flag(
+        "reference",
+        option("auto", "average, bipolar, none, or channels' names with commas. auto averages, given enough."),
     )
     average_from_channels: int = setting(16, 2, 2048, "channels", "Auto averages from this many EEG channels.")
     mains_hz: Literal["auto", 50, 60] = option("auto", "The mains frequency to notch out.")
-    reject: bool = option(True, "Keep artefacts out of the measures; false marks them and computes through.")
-    per_channel: bool = option(False, "Also give each channel's values.")
+    reject: bool = with_flag(
+        "reject", option(True, "Keep artefacts out of the measures; false marks them and computes through.")
+    )
+    per_channel: bool = with_flag("per_channel", option(False, "Also give each channel's values."))
 
     @field_validator("reference")
     @classmethod
@@ -93,7 +97,7 @@ class Pipeline:
         """Without `declared`, the samples are taken to be EEG in µV, and are not screened. They begin at `start_s`."""
         n_channels, layout = len(channels), layout or Layout.of(channels)
         self._settings = settings = settings or PipelineSettings()
-        is_derived = declared is not None and any(declared.references)
+        is_derived = (declared is not None and any(declared.references)) or are_pairs(channels)
         has_enough = n_channels >= settings.average_from_channels
         self._may_average = settings.reference == "auto" and has_enough and not is_derived
         self._bank = FilterBank(n_channels, settings.reference == "average" or self._may_average)
@@ -123,6 +127,10 @@ class Pipeline:
         self.recall: Recall = lambda time_s: None
         """Where it gives values for a second, only the state is computed, and they stand in for the other measures'."""
         self._state_runners = [runner for runner in self._runners if isinstance(runner.settings, EmergenceSettings)]
+        self._after_state = (
+            self._runners[self._runners.index(self._state_runners[0]) + 1 :] if self._state_runners else []
+        )
+        """Users' measures, which may read the depth index."""
         self._blank = dict.fromkeys((column.name for column in self.columns), np.nan)
         self._unbroken_s = np.zeros(n_channels, np.int64)
         self._all_missing_s = 0
@@ -167,7 +175,7 @@ class Pipeline:
             second, warnings = self._channel_screen.apply(second, self.turned_off)
         if self._settings.mains_hz == "auto":
             self.mains_hz = self._mains.update(second.signal, second.missing, second.flat)
-        assessment = self._quality.assess(second, self.mains_hz)
+        assessment = self._quality.assess(second, self.mains_hz, self.average_reference)
         good = assessment.good if self._settings.reject else ~(second.missing | second.flat)
         n_good = int(np.count_nonzero(good))
         if self._may_average and n_good:
@@ -192,9 +200,15 @@ class Pipeline:
         runners = self._runners if recalled is None else self._state_runners
         if assessment.is_stimulated:  # time stands still for the state, which then goes on with no hole in its window
             runners = [runner for runner in runners if runner not in self._state_runners]
-        results = self._measure(block, runners) if self._all_missing_s <= LONGEST_WINDOW_S else {}
+        if self._all_missing_s > LONGEST_WINDOW_S:
+            runners = []
+        else:
+            with np.errstate(all="ignore"):
+                self._bank.advance(second.signal, good, self.mains_hz)
+        results = _measure(block, (runner for runner in runners if runner not in self._after_state))
         if self._state_tracker and not assessment.is_stimulated:
             self._state_tracker.update(block, results.get(EVIDENCE_KEY) or Evidence())
+        results |= _measure(block, (runner for runner in runners if runner in self._after_state))
         if self._shift_tracker:
             self._shift_tracker.update(block)
 
@@ -212,15 +226,6 @@ class Pipeline:
             failing_measures=tuple([runner.name for runner in self._runners if runner.failures.failing]),
         )
 
-    @np.errstate(all="ignore")  # NaN is how a blank travels
-    def _measure(self, block: Block, runners: Sequence[Runner]) -> dict[str, Any]:
-        """Filter the second, run the measures, and return all that they gave."""
-        self._bank.advance(block.second.signal, block.good, self.mains_hz)
-        results: dict[str, Any] = {}
-        for runner in runners:
-            results.update(runner.run(block))
-        return results
-
     def _choose_reference(self, n_listed: int, n_on: int) -> list[str]:
         """Average if enough channels are electrodes on the head. Return a warning if that changes in mid-case."""
         was_average, had_measured = self.average_reference, self._has_measured
@@ -235,6 +240,12 @@ class Pipeline:
         shown, rejected = self._bank.wide.copy(), second.signal[~good]
         shown[~good] = rejected - rejected.mean(axis=1, keepdims=True)
         return shown
+
+
+@np.errstate(all="ignore")  # NaN is how a blank travels
+def _measure(block: Block, runners: Iterable[Runner]) -> dict[str, Any]:
+    """Run the measures, and return all that they gave."""
+    return {key: value for runner in runners for key, value in runner.run(block).items()}
 
 
 def _settings_of(runners: Sequence[Runner], kind: type[_Settings]) -> _Settings | None:

@@ -39,7 +39,17 @@ def follows_electrodes(field: FieldInfo) -> bool:
 
 def option(default: object, about: str) -> Any:
     """Declare a setting whose type says what is allowed: a switch, a choice, a text or a list."""
-    return Field(default=default, description=about)
+    return Field(default=default, description=about, json_schema_extra={})
+
+
+def with_flag(keyword: str, declared: Any) -> Any:
+    """Let the flag and the Python keyword of this name change a setting."""
+    declared.json_schema_extra["flag"] = keyword  # in place, because pydantic keeps what Field() was given
+    return declared
+
+
+def flag_of(field: FieldInfo) -> str:
+    return str(field.json_schema_extra.get("flag", "")) if isinstance(field.json_schema_extra, dict) else ""
 
 
 class Section(BaseModel):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import field_validator
 
 from dsp.arrays import Floats
-from dsp.settings import Section, option, setting
+from dsp.settings import Section, option, setting, with_flag
 
 Unit = Literal["uV", "mV", "V", "nV"]
 GRID_SPEC = re.compile(r"(\S.{0,79}?)\s*:\s*([1-9]\d{0,2})\s*[xX×]\s*([1-9]\d{0,2})\s*")
@@ -22,17 +22,30 @@ _MAX_HEAD_M = 0.9
 class InputSettings(Section):
     """Which channels, streams and marks to take, and how to read their numbers."""
 
-    channels: tuple[str, ...] = option((), "The channels, pairs, ranges or patterns to analyse; empty takes all EEG.")
-    exclude: tuple[str, ...] = option((), "The channels, ranges or patterns to leave out.")
-    grid: tuple[str, ...] = option((), "The rows and columns of each grid or strip, such as G:8x8.")
-    unit: Unit | Literal["auto"] = option("auto", "The unit of the source's numbers; auto believes the source.")
-    scale: float = setting(1.0, 1e-15, 1e15, "factor", "Multiplies every sample, after the unit.")
-    rate_hz: float = setting(0.0, 0.0, 50_000.0, "Hz", "The rate where none is stated, or the stamps contradict it.")
-    stream: str = option("", "The stream of an XDF or NWB file, by name; empty takes the largest of EEG.")
+    channels: tuple[str, ...] = with_flag(
+        "channels", option((), "The channels, pairs, ranges or patterns to analyse; empty takes all EEG.")
+    )
+    exclude: tuple[str, ...] = with_flag("exclude", option((), "The channels, ranges or patterns to leave out."))
+    grid: tuple[str, ...] = with_flag("grid", option((), "The rows and columns of each grid or strip, such as G:8x8."))
+    unit: Unit | Literal["auto"] = with_flag(
+        "unit", option("auto", "The unit of the source's numbers; auto believes the source.")
+    )
+    scale: float = with_flag("scale", setting(1.0, 1e-15, 1e15, "factor", "Multiplies every sample, after the unit."))
+    rate_hz: float = with_flag(
+        "rate", setting(0.0, 0.0, 50_000.0, "Hz", "The rate where none is stated, or the stamps contradict it.")
+    )
+    stream: str = with_flag(
+        "stream", option("", "The stream of an XDF or NWB file, by name; empty takes the largest of EEG.")
+    )
     other_streams: bool = option(True, "Also record this bed's other numeric streams, such as pumps and indices.")
     preset_marks: tuple[str, ...] = option(
         ("propofol off", "eyes open", "responds", "extubation"), "The marks on the keys 1 to 9."
     )
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _micro_as_u(cls, unit: object) -> object:
+        return unit.replace("µ", "u").replace("μ", "u") if isinstance(unit, str) else unit
 
     @field_validator("grid")
     @classmethod

@@ -118,7 +118,7 @@ class Analyzer:
 
     Args:
         rate: The sampling rate in Hz.
-        labels: The channels' names, or just their number.
+        labels: The channels' names, as a list or as one text with commas; or just their number.
         out: A session folder to write. `close` finishes it, as does the end of a `with` block.
         overwrite: Replace an analysis that is already in `out`.
         **options: The keywords of `analyze`, from `channels` on.
@@ -139,9 +139,9 @@ class Analyzer:
         overwrite: bool = False,
         **options: Unpack[Options],
     ) -> None:
-        self._n_channels = len(labels) if isinstance(labels, Sequence) else labels
+        self._n_channels = int(labels) if isinstance(labels, int | np.integer) else len(_names(labels))
         check_shape("The signal", self._n_channels, rate)
-        names = labels if isinstance(labels, Sequence) else [""] * labels
+        names = [""] * self._n_channels if isinstance(labels, int | np.integer) else _names(labels)
         info = SourceInfo("array", rate, tuple(Channel(name, unit="uV") for name in names))
         settings = make_settings(**options)
         self._session = Session(info, settings)
@@ -215,12 +215,17 @@ class _ChannelValues:
             self.seconds.append(result.channel_values)
 
 
+def _names(labels: Iterable[str]) -> list[str]:
+    """Return labels that are given as a list, an array, or one text with commas."""
+    return [name.strip() for name in labels.split(",")] if isinstance(labels, str) else list(map(str, labels))
+
+
 def _in_memory(source: Any, settings: Settings, labels: Sequence[str] | None) -> Recording:
     if hasattr(source, "ch_names"):
         return recording_from_raw(source)
     if not settings.input.rate_hz:
         raise InputError("An array states no sampling rate. Give it in Hz, as analyze(array, rate=250).")
-    return recording_from_array(source, settings.input.rate_hz, labels)
+    return recording_from_array(source, settings.input.rate_hz, None if labels is None else _names(labels))
 
 
 def _reopened(path: Path, analysed: str | None, settings: Settings) -> tuple[Recording, Settings]:

@@ -5,13 +5,15 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from dsp.emergence.model import Model
-from dsp.settings import Section, option, setting
+from dsp.settings import Section, option, setting, with_flag
 
 
 class EmergenceSettings(Section):
     """The emergence score, the depth index, the state and its alert."""
 
-    no_emg: bool = option(False, "Use the model for paralysed patients, which sees nothing above 30 Hz.")
+    no_emg: bool = with_flag(
+        "no_emg", option(False, "Use the model for paralysed patients, which sees nothing above 30 Hz.")
+    )
     model: Model | Literal[""] = option("", "A file from `wakewatch fit`, to use in place of the shipped model.")
     alert_score: float = setting(0.5, 0.05, 0.95, "score", "A score above this speaks for waking. Lower alerts sooner.")
     alert_after_s: int = setting(4, 1, 120, "s", "The longer this is, the longer signs of waking must last to alert.")

@@ -52,12 +52,12 @@ class SignalQuality:
         self._bad_electrodes: tuple[BadElectrode, ...] = ()
         self._stimulated_s = 0
 
-    def assess(self, second: Second, mains_hz: int) -> Assessment:
-        """Judge the next second."""
+    def assess(self, second: Second, mains_hz: int, is_averaged: bool = False) -> Assessment:
+        """Judge the next second. If it `is_averaged`, the reference will take out the hum that all channels share."""
         if not self._stimulation:
-            return self._assess(second, self._judge.flags(second, mains_hz))
+            return self._assess(second, self._judge.flags(second, mains_hz, is_averaged))
         train, blanked = self._stimulation.update(second), self._stimulation.blanked
-        flags = self._judge.flags(second, mains_hz, blanked)
+        flags = self._judge.flags(second, mains_hz, is_averaged, blanked)
         if blanked.all() and not second.missing.all():  # no contact is judged, so none goes out or comes back
             events = tuple(self._episodes.update(second.time_s, flags & ~REJECTED))
             assessment = Assessment(flags & ~REJECTED, ~blanked, 0.0, events, self._bad_electrodes)

@@ -1,4 +1,4 @@
-"""Knows counters, clocks, flags, motion sensors and empty columns by their numbers, where labels do not tell."""
+"""Detects columns that are no EEG from their values: counters, clocks, flags, sensors, an ECG or a pressure."""
 
 from collections.abc import Sequence
 from enum import StrEnum
@@ -7,6 +7,7 @@ import numpy as np
 
 from dsp.arrays import Floats, Mask
 from dsp.labels import listing
+from dsp.quality import heart
 
 # RMS. The lower bound is under any amplifier's own noise, and the upper one is several times the largest ECoG.
 SMALLEST_EEG_UV, LARGEST_EEG_UV = 0.15, 3000.0
@@ -51,6 +52,8 @@ class Content(StrEnum):
     CLOCK = "a clock"
     HELD = "a flag or a slow sensor"
     SENSOR = "a motion sensor or an open input"
+    ECG = heart.ECG
+    PRESSURE = heart.PRESSURE
 
 
 def amplitudes(rows: Floats) -> Floats:
@@ -66,10 +69,14 @@ def amplitudes(rows: Floats) -> Floats:
 class HousekeepingCheck:
     """Leaves out the channels whose numbers are no EEG, and lets one join once they are.
 
-    An `unconfirmed` channel may be a counter or a clock. An `unlabelled` one may be anything.
+    An `unconfirmed` channel may be a counter or a clock. An `unlabelled` one may be anything. Any that the user has not
+    `asked` for may be an ECG or a pressure.
     """
 
-    def __init__(self, labels: Sequence[str], to_microvolts: Floats, unconfirmed: Mask, unlabelled: Mask) -> None:
+    def __init__(
+        self, labels: Sequence[str], to_microvolts: Floats, unconfirmed: Mask, unlabelled: Mask, asked: Mask
+    ) -> None:
+        self._heart = heart.HeartCheck(~asked)
         self._labels, self._to_microvolts, self._unlabelled = labels, to_microvolts, unlabelled
         self._eeg_s = np.zeros(len(labels), np.int64)
         self._trusted_at_s = np.where(unconfirmed, _SECONDS_TO_TRUST, 0)
@@ -81,15 +88,18 @@ class HousekeepingCheck:
 
     def inspect(self, second: Floats) -> list[str]:
         """Judge a second of channels × samples in µV, and return the warnings that are new."""
-        watched = self._watched
-        if not watched.size or second.shape[1] < MIN_SAMPLES:
+        if second.shape[1] < MIN_SAMPLES:
+            return []
+        self._heart.update(second)
+        watched = np.union1d(self._watched, list(self._heart.found)) if self._heart.found else self._watched
+        if not watched.size:
             return []
         rows = np.append(watched, np.flatnonzero(self._eeg_s >= self._trusted_at_s)[:_MAX_COMPARED])
         unlabelled = self._unlabelled[rows] & (np.arange(len(rows)) < len(watched))
         contents, is_eeg = _classify(second[rows], self._to_microvolts[rows], unlabelled)
         before, left_out = self.excluded.copy(), dict(self.left_out)
-        for channel, content, holds_eeg in zip(watched.tolist(), contents, is_eeg, strict=False):
-            if content:
+        for channel, other, holds_eeg in zip(watched.tolist(), contents, is_eeg, strict=False):
+            if content := other or self._heart.found.get(channel):
                 self.excluded[channel], self._eeg_s[channel] = True, 0
                 self._trusted_at_s[channel] = _SECONDS_ON_PROBATION
                 if left_out.get(self._labels[channel], Content.EMPTY) == Content.EMPTY:

@@ -42,6 +42,8 @@ _MOVEMENT_OVER_RHYTHM = 2.5
 """A smaller swing is what a strong rhythm leaves in the means of 0.1 s."""
 _HUM_OVER_FAST, _REJECTED_HUM_OVER_RHYTHM = 1.5, 10
 """Hum must stand out of broadband noise to be marked, and dwarf the EEG to be rejected."""
+_ONLY_HUM_OVER_RHYTHM = 50
+"""With so little beside it, hum is all that an input holds. The rest would pass for suppression."""
 _ATTENUATION_AT_60_HZ = 2.7
 """The measures' bands have no notch, and let this much less of 60 Hz through than of 50."""
 _LOOSE_HUM_RISE = 4
@@ -80,7 +82,7 @@ class Judge:
         self.sizes = Sizes._make([*np.zeros((6, n_channels)), np.zeros(n_channels, bool)])
 
     @np.errstate(all="ignore")  # NaN is how a blank travels
-    def flags(self, second: Second, mains_hz: int, stimulated: Mask | None = None) -> Ints:
+    def flags(self, second: Second, mains_hz: int, is_averaged: bool = False, stimulated: Mask | None = None) -> Ints:
         """Return each channel's flags for the next second, and update `sizes`. The `stimulated` teach it nothing."""
         work_by_rows()
         usual, flags = self._usual, np.zeros(len(second.signal), np.int32)
@@ -106,7 +108,8 @@ class Judge:
         room_hum = self._room_hum()
         usual.begin(span, levels, live)
         broadband = self._flag_fast(levels, live, flags)
-        self._flag_slow(span, levels, live, mains_hz, room_hum, flags)
+        self._flag_slow(span, levels, live, room_hum, flags)
+        self._reject_hum(levels, live, mains_hz, is_averaged, flags)
         news = levels.rhythm, levels.fast, levels.swing, usual.quiet_fast, usual.swing, broadband
         for size, new in zip(self.sizes[1:], news, strict=True):
             np.copyto(size, new, where=live)
@@ -154,7 +157,7 @@ class Judge:
             flags[broadband & cautery] |= CAUTERY | REJECTED
         return broadband & noisy
 
-    def _flag_slow(self, span: Floats, levels: Levels, live: Mask, mains_hz: int, room_hum: float, flags: Ints) -> None:
+    def _flag_slow(self, span: Floats, levels: Levels, live: Mask, room_hum: float, flags: Ints) -> None:
         """Flag movement and blinks, hum, and the two together: a loose electrode."""
         limits, usual, swing, hum, rhythm = self._limits, self._usual, levels.swing, levels.hum, levels.rhythm
         self._bursts_s -= live
@@ -168,9 +171,7 @@ class Judge:
         self._loose_s[live & ~hums] = 0
         if not np.count_nonzero(hums):
             return
-        reject_uv = limits.mains_reject_uv * (_ATTENUATION_AT_60_HZ if mains_hz == 60 else 1)
         flags[hums] |= MAINS
-        flags[hums & (hum > np.maximum(reject_uv, _REJECTED_HUM_OVER_RHYTHM * rhythm))] |= REJECTED
         worsened = (hum > _LOOSE_HUM_RISE * usual.hum) & (moved | ((self._loose_s > 0) & (swing > min_uv)))
         huge_hum = hum > np.maximum(_LOOSE_HUM_OVER_MARK * limits.mains_mark_uv, _LOOSE_HUM_OVER_RHYTHM * rhythm)
         always_loose = hums & huge_hum & (swing > _LOOSE_SWING_OVER_LIMIT * min_uv)
@@ -179,3 +180,16 @@ class Judge:
         self._loose_s -= hums
         self._loose_s[hums & (worsened | (always_loose & ~like_the_room))] = _LOOSE_HOLD_S
         flags[hums & (self._loose_s > 0)] |= LOOSE | REJECTED
+
+    def _reject_hum(self, levels: Levels, live: Mask, mains_hz: int, is_averaged: bool, flags: Ints) -> None:
+        """Reject the hum that would reach the measures, if it dwarfs the EEG or there is nothing else."""
+        if not np.count_nonzero(hums := flags & MAINS > 0):
+            return
+        steady = live & (flags < REJECTED)
+        hum = levels.hum
+        if is_averaged and np.count_nonzero(steady) > 1:
+            usual_uv = np.median(hum[steady])  # one that hums far more goes out, and so is no part of the mean
+            hum = levels.own_hum(steady & (hum <= 2 * usual_uv))
+        reject_uv = self._limits.mains_reject_uv * (_ATTENUATION_AT_60_HZ if mains_hz == 60 else 1)
+        flags[hums & (hum > np.maximum(reject_uv, _REJECTED_HUM_OVER_RHYTHM * levels.rhythm))] |= REJECTED
+        flags[hums & (flags < REJECTED) & (hum > _ONLY_HUM_OVER_RHYTHM * levels.rhythm)] |= FLAT | REJECTED

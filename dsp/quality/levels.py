@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from dsp.arrays import RATE_HZ, Floats, Ints
+from dsp.arrays import RATE_HZ, Floats, Ints, Mask
 
 _SPLIT_HZ, _TAPS, _KAISER_BETA = 26, 25, 4.5
 """The low-pass that parts the EEG's rhythms from fast activity. It is short, as its length is lost from each second."""
@@ -34,8 +34,15 @@ class Levels(NamedTuple):
     """…and in the smallest."""
     hum: Floats
     """The amplitude of the mains and its second harmonic."""
+    hum_parts: Floats
+    """4 × channels: the cosine and the sine of each."""
     fast_samples: Floats
     """Channels × blocks × samples: the signal above 26 Hz."""
+
+    def own_hum(self, channels: Mask) -> Floats:
+        """Return the amplitude of the hum that is left once the mean of these channels is taken out."""
+        left = self.hum_parts - self.hum_parts[:, channels].mean(axis=1, keepdims=True)
+        return np.asarray(np.linalg.norm(left, axis=0))
 
     def fast_part(self, channels: Ints | int) -> Floats:
         """Return the signal above 26 Hz, a row for each of these channels."""
@@ -65,12 +72,14 @@ def measure_levels(signal: Floats, mains_hz: int) -> Levels:
     powers = np.maximum(to_powers @ np.square(parts), 0, dtype=np.float64)
     rhythm, fast = np.sqrt(powers.sum(axis=0) / _BLOCKS)
     means, fast_by_block, hum = parts[:, _MEAN], np.sqrt(powers[:, 1]), parts[:, _HUM].sum(axis=0, dtype=np.float64)
+    hum_parts = hum * np.sqrt(2 / _BLOCK) / _BLOCKS
     return Levels(
         swing=np.subtract(means.max(axis=0), means.min(axis=0), dtype=np.float64),
         rhythm=rhythm,
         fast=fast,
         fast_peak=fast_by_block.max(axis=0),
         fast_trough=fast_by_block.min(axis=0),
-        hum=np.sqrt(np.vecdot(hum.T, hum.T) * (2 / _BLOCK / _BLOCKS**2)),
+        hum=np.sqrt(np.vecdot(hum_parts.T, hum_parts.T)),
+        hum_parts=hum_parts,
         fast_samples=parts[:, _FAST].transpose(2, 0, 1),
     )

@@ -42,6 +42,8 @@ class Declared:
     """The channels that neither their label nor the user has named as electrodes."""
     unlabelled: Mask
     """Those of them with no label but a number, or with no unit."""
+    asked: Mask
+    """The channels that the user has named, which are analysed whatever they hold."""
     references: Sequence[tuple[int, ...]]
     """For each channel, the rows whose mean is taken from it."""
     contacts: Sequence[ContactSignal]
@@ -49,7 +51,7 @@ class Declared:
 
 def housekeeping_check(declared: Declared) -> HousekeepingCheck:
     own_factors = declared.to_microvolts[: len(declared.labels)]
-    return HousekeepingCheck(declared.labels, own_factors, declared.unconfirmed, declared.unlabelled)
+    return HousekeepingCheck(declared.labels, own_factors, declared.unconfirmed, declared.unlabelled, declared.asked)
 
 
 class ChannelScreen:

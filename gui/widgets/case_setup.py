@@ -82,7 +82,7 @@ class CaseSetup(BaseModel, frozen=True):
             grid=re.sub(r"(?<=\d)[ ;]+(?=[^\W\dxX])", ",", self.grid).strip() or None,
             unit=self.unit or None,
             rate=rate_hz,
-            no_emg=self.paralysed,
+            no_emg=self.paralysed or None,
             model=typed_path(self.model),
         )
 

@@ -4,6 +4,7 @@ import gzip
 import tempfile
 import weakref
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from monitor import limits
 
 BUFFER_BYTES = 2**20
 """How much is read or unpacked at once."""
+_MAX_GZIP_RATIO = 1032
 
 
 def check_unpacked_size(name: str, n_bytes: int) -> None:
@@ -29,7 +31,16 @@ def is_gzip(path: Path) -> bool:
 
 
 def gunzip(path: Path, warnings: list[str]) -> Iterator[bytes]:
-    """Yield a gzip file's content in pieces. A truncated file gives what it holds, and adds a warning."""
+    """Yield a gzip file's content in pieces. A truncated file gives what it holds, and adds a warning.
+
+    One that may be over the limit is measured first, since its reader could take hours to get that far.
+    """
+    if _MAX_GZIP_RATIO * path.stat().st_size > limits.MAX_DECOMPRESSED_BYTES:
+        deque(_unpacked(path, []), maxlen=0)
+    yield from _unpacked(path, warnings)
+
+
+def _unpacked(path: Path, warnings: list[str]) -> Iterator[bytes]:
     with gzip.open(path) as file:
         try:
             while piece := file.read1(BUFFER_BYTES):

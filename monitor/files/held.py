@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from monitor.files.replacing import move
+from monitor.files.replacing import force_to_disk, move
 
 GRACE_S = 2.0
 """A file that has left its path gets this long to come back. The handle loses nothing meanwhile."""
@@ -75,7 +75,7 @@ class HeldFile:
         with self._lock:
             descriptor = os.dup(self._file.fileno())
         try:
-            os.fsync(descriptor)  # outside the lock: a slow disk must not hold up the next write
+            force_to_disk(descriptor)  # outside the lock: a slow disk must not hold up the next write
         finally:
             os.close(descriptor)
 
@@ -104,7 +104,7 @@ class HeldFile:
         try:
             with draft.open("wb") as copy:
                 self._copy_rest(copy)
-                os.fsync(copy.fileno())
+                force_to_disk(copy.fileno())
             aside = None if self._is_older_copy() else set_aside_file(self.path)
             with self._lock:
                 with draft.open("ab") as copy:

@@ -4,6 +4,7 @@ import errno
 import os
 import secrets
 import shutil
+import sys
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +20,17 @@ _RETRY_S = 0.02
 
 class FileInUseError(InputError):
     """The system went on refusing to move or replace a file."""
+
+
+def force_to_disk(descriptor: int) -> None:
+    """Return once an open file's bytes would outlast a power cut. On macOS, `fsync` leaves them in the disk's cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with suppress(OSError):  # a network share may not know it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def move(source: Path, target: Path, patience_s: float | None = None) -> None:
@@ -47,7 +59,7 @@ def replace_file(path: Path, parts: Iterable[str | bytes], sync: bool = False, p
             file.writelines(part.encode() if isinstance(part, str) else part for part in parts)
             if sync:
                 file.flush()
-                os.fsync(file.fileno())
+                force_to_disk(file.fileno())
         move(draft, whole, patience_s)  # always by way of this name, so that a file of it is never the older one
         try:
             move(whole, path, patience_s)

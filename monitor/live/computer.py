@@ -63,6 +63,6 @@ class DiskWatch:
 def slept_s() -> float:
     """Return how long this computer has slept since some fixed time, as far as the monotonic clock has missed it."""
     if sys.platform == "win32":
-        return 0.0  # its monotonic clock, and so LSL's, runs on in sleep
+        return 0.0  # its monotonic clock runs on in sleep
     running_on = getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)  # the latter is macOS's
     return time.clock_gettime(running_on) - time.monotonic()

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 _ENDING_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
-_CLOSING_EVENTS = (2, 5, 6)
-"""Windows's numbers for closing the console, logging off and shutting down."""
+_CONSOLE_CLOSED = 2
+"""Windows's number for that event. Those of logging off and shutting down reach only services."""
 _CLOSING_PAUSES_S = (2.0, 30.0)
 """After each of two signals. Windows allows about 5 s in all, so the second cuts short any waiting."""
 
@@ -38,7 +38,7 @@ def interruptible() -> Iterator[None]:
 
 def _on_console_event(event: int) -> bool:
     """Pass a closing console on as SIGTERM, and hold on: Windows ends the process as soon as this returns."""
-    if event not in _CLOSING_EVENTS or not callable(signal.getsignal(signal.SIGTERM)):
+    if event != _CONSOLE_CLOSED or not callable(signal.getsignal(signal.SIGTERM)):
         return False
     for pause_s in _CLOSING_PAUSES_S:
         _thread.interrupt_main(signal.SIGTERM)

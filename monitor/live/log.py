@@ -1,7 +1,6 @@
 """Writes a live session's warnings and tracebacks to session.log."""
 
 import logging
-import os
 import re
 import threading
 import time
@@ -11,6 +10,7 @@ from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
+from monitor.files.replacing import force_to_disk
 from monitor.live import jobs
 from monitor.live.guard import Guard, GuardedThread
 from monitor.text import printable
@@ -126,6 +126,6 @@ class SessionLog(logging.Handler):
             with path.open("ab") as file:
                 file.write("".join(entries).encode())
                 file.flush()
-                os.fsync(file.fileno())
+                force_to_disk(file.fileno())
             for _ in entries:
                 self._lines.popleft()

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from ipaddress import ip_address
 from pathlib import Path
 
 from dsp.errors import InputError
@@ -95,5 +96,13 @@ def _parse(text: str) -> dict[str, str]:
         pattern, expected = _SYNTAX.get(key, _TEXT)
         if not re.fullmatch(pattern, value, re.ASCII):
             raise ValueError(f"{name} in line {number} must be {expected}")
+        if key.startswith("multicast.") and (pattern == _LIST[0] or name == "ListenAddress"):
+            for address in filter(None, (each.strip(_WHITESPACE) for each in value.strip("{}").split(","))):
+                try:
+                    ip_address(address)
+                except ValueError:
+                    raise ValueError(
+                        f"{name} in line {number} takes addresses such as 127.0.0.1, and no names"
+                    ) from None
         values[key] = value
     return values

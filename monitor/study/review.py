@@ -14,10 +14,9 @@ from dsp.columns import GOOD_CHANNELS, QUALITY
 from dsp.errors import InputError
 from dsp.frames import EventKind, Frame
 from dsp.measure import Details
-from monitor.files import layout
 from monitor.files.folder.reader import StoredSession
 from monitor.files.folder.recording import reopen_recording
-from monitor.files.folder.summary import has_fingerprint
+from monitor.files.folder.summary import is_unchanged
 from monitor.session.alarms import AlarmSettings
 from monitor.session.channels import select_channels
 from monitor.session.history import TRACE_SECONDS, Trace
@@ -182,9 +181,9 @@ class Review:
             return False
         if len(recording.info.channels) != summary["source"].get("n_channels") and summary["format_version"] > 1:
             return False
-        if (stated := summary["source"].get("fingerprint")) and has_fingerprint(path, stated):
-            return True
-        if path == self.stored.recording_path and (summary["source"]["kind"] == "stream" or self._is_unchanged(path)):
+        if summary["source"].get("fingerprint"):
+            return is_unchanged(summary["source"], path)
+        if path == self.stored.recording_path and summary["source"]["kind"] == "stream":
             return True
         if summary.get("finished") and abs(recording.duration_s - summary["duration_s"]) > _MAX_LENGTH_DIFFERENCE_S:
             return False
@@ -199,7 +198,3 @@ class Review:
         ]
         agree = [np.isclose(new, old, rtol=_RELATIVE_TOLERANCE, atol=0) for new, old in pairs if np.isfinite(old)]
         return not agree or bool(np.mean(agree) >= _MIN_AGREEING_SHARE)
-
-    def _is_unchanged(self, path: Path) -> bool:
-        """Return True if the file was last written before the session's summary."""
-        return path.stat().st_mtime <= (self.stored.path / layout.SUMMARY).stat().st_mtime

@@ -96,7 +96,10 @@ class InputFlags:
     def _keywords(self) -> dict[str, Any]:
         if self.channels and self.channels[1:]:
             warn("--channels is given more than once, and only the last counts. Give one list, with commas.")
-        lists = {"channels": self.channels and self.channels[-1], "exclude": self.exclude and ",".join(self.exclude)}
+        lists = {
+            "channels": self.channels and self.channels[-1],
+            "exclude": self.exclude and ",".join(self.exclude),
+        }
         return asdict(self) | lists
 
 
@@ -132,7 +135,9 @@ class AnalysisFlags(InputFlags):
     def _keywords(self) -> dict[str, Any]:
         keywords = super()._keywords()
         keywords["plugins"] = keywords.pop("plugin") or ()
-        keywords["reject"] = not keywords.pop("no_reject")
+        # A switch that is left off says nothing, so that a settings file's value stands.
+        keywords["reject"] = False if keywords.pop("no_reject") else None
+        keywords |= {key: keywords[key] or None for key in ("no_emg", "per_channel")}
         keywords["baseline"] = None if self.baseline is None else _parse_baseline(self.baseline)
         return keywords
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.files.export.signal import ExportSignal
+from monitor.files.xdf.encoding import RECORDER
 from monitor.source import Marker
 
 COMPANIONS = (".vmrk", ".eeg")
@@ -20,6 +21,7 @@ def write_brainvision(signal: ExportSignal, path: Path) -> list[str]:
     common = ["", "[Common Infos]", "Codepage=UTF-8", f"DataFile={data.name}"]
     header = [
         "Brain Vision Data Exchange Header File Version 1.0",
+        f"; {RECORDER}",
         *common,
         f"MarkerFile={markers.name}",
         "DataFormat=BINARY",

@@ -11,10 +11,13 @@ import numpy as np
 from dsp.arrays import Floats
 from monitor.files.export.signal import ExportSignal, ascii_labels, to_ascii
 from monitor.files.readers.common.recording import PADDING
+from monitor.files.xdf.encoding import RECORDER
+from monitor.session.channels.kinds import is_trigger
 from monitor.source import Marker
 
 COARSE_UV = 0.25  # steps above this are near an amplifier's noise, and worth a note
 MAX_TEXT_BYTES = 512
+_MAX_RECORD_BYTES = 8_000_000  # with its annotations, a record stays under the 10 MB that EDFlib reads
 _LABEL_WIDTH, _NUMBER_WIDTH, _CLOCK_BYTES = 16, 8, 24
 
 
@@ -24,7 +27,7 @@ def write_edf(signal: ExportSignal, path: Path) -> list[str]:
     The file is continuous, with gaps filled in: MNE and most other readers misplace all that follows a real one.
     """
     width = 3 if path.suffix.lower() == ".bdf" else 2
-    per_record, duration = _record_size(signal.rate_hz)
+    per_record, duration = _record_size(signal.rate_hz, _MAX_RECORD_BYTES // (width * len(signal.channels)))
     n_records = math.ceil(signal.n_samples / per_record)
     padding_s = (n_records * per_record - signal.n_samples) / signal.rate_hz
     padding = [Marker(signal.n_samples / signal.rate_hz, PADDING, padding_s)] if padding_s else []
@@ -58,10 +61,14 @@ class _Scale:
         self.exact = signal.is_integer & (spans <= max_levels) & (spans == np.rint(spans))  # trigger codes stay whole
         self.levels = np.where(self.exact, spans, max_levels)
         self.steps = spans / self.levels
+        # MNE reads a trigger's stored integers, and not what they stand for. So whole numbers are stored as they are.
+        fits = self.exact & (self._lows >= self.lowest) & (self._lows + spans < -self.lowest)
+        self.firsts = np.where(fits, self._lows, self.lowest).astype(int)
+        self.are_shifted = ~fits & [is_trigger(channel) for channel in signal.channels]
 
     def encode(self, record: Floats) -> bytes:
         levels = np.clip(np.rint((np.nan_to_num(record) - self._lows) / self.steps), 0, self.levels)
-        numbers = np.ascontiguousarray((levels + self.lowest).T, "<i4")
+        numbers = np.ascontiguousarray((levels + self.firsts).T, "<i4")
         return numbers.view(np.uint8).reshape(-1, 4)[:, : self.width].tobytes()
 
 
@@ -76,7 +83,7 @@ def _header(
 ) -> bytes:
     name, count = scale.format_name, len(labels) + 1
     fields: list[tuple[int, Sequence[object]]] = [
-        (80, ["X X X X", "Startdate X X X X"]),  # no patient, and no date that could point to one
+        (80, ["X X X X", f"Startdate X X X {RECORDER}"]),  # no patient, and no date that could point to one
         (8, ["01.01.85", "00.00.00", 256 * (count + 1)]),
         (44, [f"{name}+C"]),
         (8, [n_records, duration]),
@@ -85,8 +92,8 @@ def _header(
         (80, [""] * count),
         (8, [*(to_ascii(channel.unit) for channel in signal.channels), ""]),
         (8, [*scale.low_texts, -1, *scale.high_texts, 1]),
-        (8, [scale.lowest] * count),
-        (8, [*(int(levels) + scale.lowest for levels in scale.levels), -scale.lowest - 1]),
+        (8, [*scale.firsts, scale.lowest]),
+        (8, [*(scale.firsts + scale.levels.astype(int)), -scale.lowest - 1]),
         (80, [""] * count),
         (8, [*[per_record] * len(labels), n_annotation_samples]),
         (32, [""] * count),
@@ -107,9 +114,10 @@ def _records(chunks: Iterator[Floats], per_record: int) -> Iterator[Floats]:
         yield np.pad(rest, ((0, per_record - len(rest)), (0, 0)), mode="edge")
 
 
-def _record_size(rate_hz: float) -> tuple[int, str]:
+def _record_size(rate_hz: float, max_samples: int) -> tuple[int, str]:
     """Return a record's samples, and its duration in the header's eight characters. Their ratio is the rate."""
-    counts = np.arange(round(rate_hz), 2 * round(rate_hz))
+    least = round(rate_hz) if round(rate_hz) <= max_samples else max_samples // 2
+    counts = np.arange(least, min(2 * least, max_samples + 1))
     durations = np.round(counts / rate_hz, 6)
     best = int(np.maximum(np.abs(counts / durations / rate_hz - 1), 1e-9).argmin())
     return int(counts[best]), _decimal(float(durations[best]))
@@ -144,6 +152,11 @@ def _limitations(signal: ExportSignal, scale: _Scale, padding_s: float) -> list[
         notes.append(
             f"{name} has {8 * scale.width} bits, so {signal.name_channels(coarse)} keep steps of up to "
             f"{scale.steps[coarse].max():.2g} µV only. {'.bdf and .fif keep' if name == 'EDF' else '.fif keeps'} more."
+        )
+    if scale.are_shifted.any():
+        notes.append(
+            f"The codes of {signal.name_channels(scale.are_shifted)} do not fit {name}'s integers, "
+            "so MNE misreads that channel. The annotations have them, and .fif keeps them."
         )
     if signal.has_gaps:
         notes.append(f"{name} has no empty value: gaps hold a constant, under an annotation that starts with BAD.")

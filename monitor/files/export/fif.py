@@ -8,7 +8,8 @@ import numpy as np
 from monitor.files.export.brainvision import write_brainvision
 from monitor.files.export.signal import MICROVOLTS, ExportSignal, ascii_labels
 from monitor.files.replacing import scratch_folder
-from monitor.session.channels.kinds import MARKED_BAD
+from monitor.files.xdf.encoding import RECORDER
+from monitor.session.channels.kinds import MARKED_BAD, is_trigger
 from monitor.source import Channel
 
 _MNE_TYPES = ("ecog", "seeg", "ecg", "eog", "emg")
@@ -68,6 +69,7 @@ def _describe(raw: Any, signal: ExportSignal) -> None:
     for entry, channel in zip(raw.info["chs"], signal.channels, strict=True):
         if channel.position:
             entry["loc"][:3] = channel.position
+    raw.info["description"] = RECORDER
     raw.info["bads"] = [
         name for name, each in zip(raw.ch_names, signal.channels, strict=True) if each.kind == MARKED_BAD
     ]
@@ -81,6 +83,8 @@ def _mne_types(signal: ExportSignal) -> list[str]:
     def mne_type(channel: Channel, is_eeg: bool) -> str:
         if (kind := channel.kind.lower()) in _MNE_TYPES and channel.unit == MICROVOLTS:
             return kind
+        if is_trigger(channel) and not is_eeg:
+            return "stim"
         is_contact = signal.layout.is_intracranial and channel.label not in signal.layout.sites
         return "misc" if not is_eeg else "ecog" if is_contact else "eeg"
 

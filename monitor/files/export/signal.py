@@ -14,7 +14,7 @@ from dsp.labels import listing
 from dsp.layout import Layout
 from monitor.files.readers.common.recording import CHUNK_VALUES, GAP, MISSING, WRONG_RATE
 from monitor.session.channels import select_channels, unique_labels
-from monitor.session.channels.kinds import MARKED_BAD
+from monitor.session.channels.kinds import MARKED_BAD, is_trigger
 from monitor.session.channels.triggers import TriggerMarks
 from monitor.session.channels.units import is_other_quantity, microvolts_per
 from monitor.session.clock import Blank, ClockSettings, Placed, Timeline
@@ -189,6 +189,7 @@ def _in_microvolts(channels: Sequence[Channel], eeg_factors: dict[int, float]) -
     exported, factors = [], []
     for index, label in enumerate(unique_labels(_sanitise(channel.label) for channel in channels)):
         unit = _sanitise(channels[index].unit)
+        unit = "" if is_trigger(channels[index]) and microvolts_per(unit) else unit  # codes, whatever the source says
         factor = eeg_factors.get(index) or (None if is_other_quantity(unit) else microvolts_per(unit))
         exported.append(replace(channels[index], label=label, unit=unit if factor is None else MICROVOLTS))
         factors.append(factor or 1.0)

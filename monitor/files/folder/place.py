@@ -1,5 +1,6 @@
 """Where a session folder goes: a free name, one writer at a time, and no recording ever replaced."""
 
+import errno
 import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -9,6 +10,8 @@ from pathlib import Path
 from dsp.errors import InputError
 from monitor.files import layout
 from monitor.files.replacing import FileInUseError, move_together
+
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EINVAL, errno.EOPNOTSUPP, errno.ENOTSUP)
 
 
 def new_folder(parent: Path = Path(), stem: str = "wakewatch") -> Path:
@@ -66,8 +69,11 @@ def locked(out: Path) -> Iterator[None]:
     try:
         is_new = not out.exists()
         out.mkdir(parents=True, exist_ok=True)
-        with suppress(NotImplementedError):  # a disk that has no locks is still better than no recording
+        try:
             lock.acquire()
+        except (NotImplementedError, OSError) as error:  # a disk that has no locks is still better than no recording
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
     except filelock.Timeout:
         raise InputError(f"Another monitor is writing {out}. End that one first, or use another folder.") from None
     except OSError as error:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -24,7 +23,7 @@ from monitor.files import layout
 from monitor.files.folder.files import DSA_TYPE, NPY_HEADER_BYTES, event_line, observations_text
 from monitor.files.folder.tables import Table, read_events
 from monitor.files.held import set_aside_file
-from monitor.files.replacing import replace_file
+from monitor.files.replacing import force_to_disk, replace_file
 from monitor.limits import MAX_CASE_S
 from monitor.session.history import CONTACT_HZ, Baseline, History, Status
 from monitor.session.response import response_summary
@@ -97,7 +96,7 @@ def append_notes(folder: Path, events: Sequence[Event]) -> None:
             file.truncate(kept)
             file.write((header + "".join(map(event_line, events))).encode())
             file.flush()
-            os.fsync(file.fileno())
+            force_to_disk(file.fileno())
     except OSError as error:
         raise InputError(f"{path} cannot be written: {error.strerror}. Copy the folder, and add notes there.") from None
 

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -69,10 +70,17 @@ def open_ant(path: Path, settings: InputSettings) -> ChunkedRecording:
 
 
 def _unpack(path: Path, target: Path) -> Any:
-    arguments = ant_unpacking.__file__, str(path), str(target), str(limits.MAX_DECOMPRESSED_BYTES)
+    source = path.absolute()
+    if not source.name.isascii():  # on Windows antio opens only ASCII paths, so it is given a bare name
+        for part in filter(Path.is_file, (path, path.with_suffix(".evt"), path.with_suffix(".trg"))):
+            shutil.copyfile(part, target.with_name("copy.cnt" if part is path else f"copy{part.suffix}"))
+        source = target.with_name("copy.cnt")
+    arguments = ant_unpacking.__file__, source.name, str(target), str(limits.MAX_DECOMPRESSED_BYTES)
     patience_s = _MIN_PATIENCE_S + path.stat().st_size / _SLOWEST_BYTES_PER_S
     try:
-        subprocess.run([sys.executable, "-P", *arguments], capture_output=True, check=True, timeout=patience_s)
+        subprocess.run(
+            [sys.executable, "-P", *arguments], cwd=source.parent, capture_output=True, check=True, timeout=patience_s
+        )
         return json.loads(target.with_suffix(".json").read_text("utf-8"))
     except (subprocess.SubprocessError, FileNotFoundError):
         raise InputError(

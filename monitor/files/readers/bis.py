@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from dsp.arrays import Floats
 from dsp.errors import InputError
@@ -27,6 +28,7 @@ _MIN_GAIN_UV, _MAX_GAIN_UV, _MAX_OFFSET = 1e-4, 10.0, 2**15
 _SIGNALS = {"DB13U01": INDEX, "SR12": "SR", "SEF08": "SEF", "EMGLOW01": "EMG", "SQI10": "SQI"}
 _MIN_PAUSE_S, _LASTING_ROWS = 2, 3
 """Rows come once a second, and their times may skip one and repeat the next."""
+_MIN_LOST_ROWS = 8
 _MAX_ROWS = 7 * 86_400
 _FOLDER_DEPTHS = ("*", "*/*", "*/*/*")
 """A monitor writes the case two folders deep."""
@@ -75,7 +77,7 @@ def open_bis(path: Path, settings: InputSettings) -> ChunkedRecording:
     channels = tuple(Channel(f"EEG{number + 1}", "EEG", "uV") for number in range(n_channels))
     recording = ChunkedRecording(
         SourceInfo(path.name, rate_hz, channels, path=path),
-        lambda start, stop: (counts.rows(start, stop) - offsets) * gains,
+        lambda start, stop: (_without_filler(counts, start, stop) - offsets) * gains,
         segments_between(losses, counts.n_rows, rate_hz),
         warnings=warnings,
     )
@@ -87,6 +89,14 @@ def open_bis(path: Path, settings: InputSettings) -> ChunkedRecording:
     if settings.other_streams:
         recording.readings = readings
     return recording
+
+
+def _without_filler(counts: StoredMatrix, start: int, stop: int) -> Floats:
+    """Return these rows, with NaN for the runs of zeros that the monitor writes in place of lost packets."""
+    first = max(0, start - _MIN_LOST_ROWS)
+    rows = counts.rows(first, min(counts.n_rows, stop + _MIN_LOST_ROWS))
+    is_lost = scipy.ndimage.binary_opening(rows == 0, np.ones((_MIN_LOST_ROWS, 1)))
+    return np.where(is_lost, np.nan, rows)[start - first : stop - first]
 
 
 def read_spa(path: Path) -> Spa:

@@ -13,7 +13,9 @@ import numpy as np
 from dsp.errors import InputError
 from monitor.files.compression import BUFFER_BYTES, TemporaryFolder, check_unpacked_size
 from monitor.files.readers.common.recording import ChunkedRecording, Loss, library_errors
+from monitor.files.readers.common.storage import FileStore
 from monitor.files.readers.mne_formats import units_of, wrap_raw
+from monitor.files.xdf.encoding import RECORDER
 from monitor.limits import MAX_CHANNELS, MAX_DESCRIPTION_BYTES
 from monitor.source import InputSettings
 from monitor.text import printable
@@ -39,6 +41,8 @@ def open_brainvision(path: Path, settings: InputSettings) -> ChunkedRecording:
             r"(?ims)^\[(?:ASCII|Binary) Infos\].*?(?=^\[|\Z)", "", _with_entry(header, "DataFormat", "BINARY")
         )
         header = re.sub(r"(?im)^(?=\[Channel Infos\])", "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n", header, count=1)
+    else:
+        data = _bare_samples(data, header, folder.path / "samples.eeg")
     _check_whole(path.name, header, data)
     marker_text = _read_text(markers) if markers else "Brain Vision Data Exchange Marker File, Version 1.0\n"
     mended = folder.path / ("header.ahdr" if path.suffix.lower() == ".ahdr" else "header.vhdr")
@@ -48,6 +52,7 @@ def open_brainvision(path: Path, settings: InputSettings) -> ChunkedRecording:
     mended.write_text(header, "utf-8")
     with library_errors(path.name, "BrainVision"):
         raw = mne.io.read_raw_brainvision(mended, verbose="error")
+        raw.info["description"] = RECORDER if f"; {RECORDER}\n" in header else None
         raw.temporary_folder = folder  # it must last as long as the Raw
         return wrap_raw(raw, path, units_of(raw), warnings, list(_pauses(marker_text, raw.info["sfreq"])))
 
@@ -96,6 +101,22 @@ def _companion(path: Path, header: str, key: str, warnings: list[str]) -> Path |
             f"{shown}, which is not there. " + (f"{namesake.name} is read instead." if namesake else "It has no marks.")
         )
     return namesake
+
+
+def _bare_samples(source: Path, header: str, target: Path) -> Path:
+    """Return a file of the samples alone, low byte first: MNE passes over the entries that say otherwise."""
+    start, trailer = _count(header, "DataOffset"), _count(header, "TrailerSize")
+    kind = _entry(header, "BinaryFormat").upper()
+    is_swapped = _entry(header, "UseBigEndianOrder").upper() == "YES" and "INT" in kind  # it holds for integers only
+    if not (start or trailer or is_swapped):
+        return source
+    width, store = _SAMPLE_BYTES.get(kind, 4), FileStore(source)
+    end = start + max(0, store.size - trailer - start) // width * width
+    with target.open("wb") as file:
+        for at in range(start, end, BUFFER_BYTES):
+            words = np.frombuffer(store.read(at, min(BUFFER_BYTES, end - at)), f"u{width}")
+            file.write((words.byteswap() if is_swapped else words).tobytes())
+    return target
 
 
 def _as_binary(source: Path, header: str, target: Path, warnings: list[str]) -> Path:

@@ -20,6 +20,7 @@ from monitor.files.readers.common.channels import common_rate
 from monitor.files.readers.common.recording import MAX_GAP_S, ChunkedRecording, Segment
 from monitor.files.readers.common.resampling import FILTER_REACH, resample
 from monitor.files.readers.common.storage import FileStore
+from monitor.files.xdf.encoding import RECORDER
 from monitor.limits import MAX_CHANNELS, MAX_DECOMPRESSED_BYTES, check_shape
 from monitor.source import Channel, InputSettings, Marker, SourceInfo
 
@@ -103,7 +104,7 @@ def open_edf(path: Path, settings: InputSettings) -> ChunkedRecording:
         return samples[:, start - first * per_record : stop - first * per_record].T
 
     info = SourceInfo(path.name, rate_hz, tuple(channels.values()), path=path)
-    return ChunkedRecording(info, fetch, segments, markers, warnings, samples_per_record=per_record)
+    return ChunkedRecording(info, fetch, segments, markers, warnings, per_record, file.is_our_export)
 
 
 class _EdfFile:
@@ -122,6 +123,7 @@ class _EdfFile:
             raise self._damaged("it ends inside its header")
         self.signals = list(self._read_signals(int(n_signals)))
         self.is_discontinuous, self.record_s = fixed[195:197] == b"+D", _number(fixed[244:252])
+        self.is_our_export = fixed[88:168].split()[-1:] == [RECORDER.encode()]
         self._sample_bytes = 3 if fixed[0] == 0xFF else 2
         self._record_bytes = self._sample_bytes * sum(signal.per_record for signal in self.signals)
         if all(signal.is_annotations for signal in self.signals):

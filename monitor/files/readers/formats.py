@@ -13,6 +13,7 @@ from dsp.errors import InputError
 from monitor.files import layout
 from monitor.files.compression import is_gzip
 from monitor.files.readers.ant import open_ant
+from monitor.files.readers.bci2000 import open_bci2000
 from monitor.files.readers.bis import bis_file_in, open_bis
 from monitor.files.readers.brainvision import open_brainvision
 from monitor.files.readers.common.recording import ChunkedRecording, disk_errors
@@ -66,7 +67,7 @@ FORMATS = (
     Format("NWB", open_nwb, ".nwb", rb"(?!)"),  # other formats are HDF5 too
     Format("GDF", open_with_mne, ".gdf", rb"GDF \d\.\d", needs_suffix=True),
     Format("Nihon Kohden", open_with_mne, ".eeg", rb"(?:EEG|QI|DAE)-\d{3}", needs_suffix=True),
-    Format("BCI2000", open_with_mne, ".dat", rb"BCI2000V|HeaderLen", needs_suffix=True),
+    Format("BCI2000", open_bci2000, ".dat", rb"BCI2000V|HeaderLen"),
 )
 _MNE = Format("another that MNE reads", open_with_mne, ".nxe .data .cdt .nedf .ns3 .sqd .con .bin .snirf")
 _MNE_TEXT_HEADERS, _MNE_FOLDERS = ".dap .rs3 .cef .dpa .lay .hdr", ".mff .mefd .ds"

@@ -17,6 +17,7 @@ from monitor.files.readers.common.recording import ChunkedRecording, library_err
 from monitor.files.readers.common.series import BATCH_VALUES
 from monitor.files.readers.common.storage import FileStore, Spool, Store
 from monitor.files.readers.common.variables import MAX_VARIABLES, Workspace, matrix_shape, recording_from_workspace
+from monitor.files.readers.labchart import is_labchart, labchart_recording
 from monitor.source import InputSettings
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
@@ -34,7 +35,10 @@ _MAX_NESTING = 100  # SciPy recurses in C
 
 
 def open_matlab(path: Path, settings: InputSettings) -> ChunkedRecording:
-    return recording_from_workspace(path, load_matlab(path), settings)
+    if not is_labchart(space := load_matlab(path)):
+        return recording_from_workspace(path, space, settings)
+    with library_errors(path.name, "LabChart's export"):
+        return labchart_recording(path, space, settings)
 
 
 def load_matlab(path: Path) -> Workspace:

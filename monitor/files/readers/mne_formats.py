@@ -18,6 +18,7 @@ from monitor.files.readers.common.bids import with_bids_channels, with_bids_even
 from monitor.files.readers.common.channels import mark_bad
 from monitor.files.readers.common.recording import ChunkedRecording, Loss, library_errors, segments_between, time_of_row
 from monitor.files.readers.matlab import load_matlab
+from monitor.files.xdf.encoding import RECORDER
 from monitor.limits import check_shape
 from monitor.session.channels.units import microvolts_per
 from monitor.source import Channel, InputSettings, Marker, SourceInfo
@@ -114,13 +115,16 @@ def wrap_raw(
         replace(marker, time=time_of_row(segments, marker.time * rate_hz, rate_hz))
         for marker in (with_bids_events(path, markers, warnings) if path else markers)
     ]
-    return ChunkedRecording(SourceInfo(name, rate_hz, tuple(channels), path=path), fetch, segments, placed, warnings)
+    info = SourceInfo(name, rate_hz, tuple(channels), path=path)
+    return ChunkedRecording(info, fetch, segments, placed, warnings, is_our_export=raw.info["description"] == RECORDER)
 
 
 def _channel(entry: dict[str, Any], kind: str, unit: str) -> Channel:
     x, y, z = map(float, entry["loc"][:3])
     position = (x, y, z) if 0 < abs(x) + abs(y) + abs(z) < 1 else None
-    return Channel(entry["ch_name"], kind, unit if entry["unit"] == _FIFF_VOLTS else "", position=position)
+    return Channel(
+        entry["ch_name"], kind, unit if entry["unit"] == _FIFF_VOLTS and kind != "stim" else "", position=position
+    )
 
 
 def _check_fif(path: Path, name: str) -> None:

@@ -20,7 +20,7 @@ _ELECTRODE = struct.Struct("<10s4xB32xh10xf8xf")
 """Label, bad, baseline, sensitivity and calibration."""
 _TABLE, _EVENT = struct.Struct("<BII"), struct.Struct("<HBBI")
 _EVENT_BYTES = {1: 8, 2: 19, 3: 19}
-_PAUSE, _KEYPAD_BITS = 0xE0, 0x0F
+_DC_RESET, _REJECT, _ACCEPT, _PAUSE, _KEYPAD_BITS = 0xB0, 0xC0, 0xD0, 0xE0, 0x0F
 _COUNTS_PER_UNIT = 204.8
 _PROBED_ROWS, _MIN_HALF_RATIO = 1024, 8
 """In 32-bit samples the upper half moves this many times less than the lower."""
@@ -52,12 +52,17 @@ def open_neuroscan(path: Path, settings: InputSettings) -> ChunkedRecording:
         counts = runs.rows(first, -(-stop // run)).reshape(-1, n_channels, run).swapaxes(1, 2).reshape(-1, n_channels)
         return np.asarray((counts[start - first * run : stop - first * run] - np.array(baselines, float)) * gains)
 
-    markers, pauses = [], []
-    for row, text in _events(name, store, table_at, data_at, width * n_channels, warnings):
-        if text is None:
-            pauses.append(Loss(row))
-        else:
-            markers.append(Marker(max(0, row - 1) / rate_hz, text))
+    markers, pauses, rejected_s = [], [], None
+    events = _events(name, store, table_at, data_at, width * n_channels, warnings)
+    for row, flag, text in (*events, (runs.n_rows * run + 1, _ACCEPT, "")):
+        time_s = max(0, row - 1) / rate_hz
+        pauses += [Loss(row)] * (flag in (_PAUSE, _DC_RESET))  # no window may reach across a reset's step
+        markers += [Marker(time_s, each) for each in (text, "DC reset" * (flag == _DC_RESET)) if each]
+        if flag == _REJECT and rejected_s is None:
+            rejected_s = time_s
+        elif flag == _ACCEPT and rejected_s is not None:
+            markers.append(Marker(rejected_s, "BAD_rejected", time_s - rejected_s))
+            rejected_s = None
     channels = [Channel(label.partition(b"\0")[0].decode("latin-1").strip(), unit="uV") for label in labels]
     channels = mark_bad(channels, {each.label for each, flag in zip(channels, bad, strict=True) if flag}, warnings)
     info = SourceInfo(name, float(rate_hz), tuple(channels), path=path)
@@ -77,8 +82,8 @@ def _guess_width(name: str, store: FileStore, start: int, end: int, n_channels: 
 
 def _events(
     name: str, store: FileStore, table_at: int, data_at: int, row_bytes: int, warnings: list[str]
-) -> Iterator[tuple[int, str | None]]:
-    """Yield the number of samples up to each event, and its text; None for a pause."""
+) -> Iterator[tuple[int, int, str]]:
+    """Yield the number of samples up to each event, the flag in its upper bits, and its text if it has one."""
     head = store.read(table_at, _TABLE.size) if table_at >= data_at else b""
     kind, n_bytes, _ = _TABLE.unpack(head) if len(head) == _TABLE.size else (0, 0, 0)
     table = store.read(table_at + _TABLE.size, min(n_bytes, MAX_DESCRIPTION_BYTES))
@@ -88,7 +93,6 @@ def _events(
     for at in range(0, len(table) - size + 1, size):
         code, key, flags, position = _EVENT.unpack_from(table, at)
         row = (position * (row_bytes if kind == 3 else 1) - data_at) // row_bytes
-        if flags & ~_KEYPAD_BITS == _PAUSE:
-            yield row, None
-        elif flags & _KEYPAD_BITS or key or code:
-            yield row, f"keypad {flags & _KEYPAD_BITS}" if flags & _KEYPAD_BITS else f"key {key}" if key else str(code)
+        keypad, flag = flags & _KEYPAD_BITS, flags & ~_KEYPAD_BITS
+        text = f"keypad {keypad}" if keypad else f"key {key}" if key else str(code or "")
+        yield row, flag, "" if flag == _PAUSE else text

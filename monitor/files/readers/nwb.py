@@ -13,6 +13,7 @@ import numpy as np
 from dsp.arrays import Floats
 from dsp.errors import InputError
 from dsp.labels import listing, sites_of
+from monitor.files.compression import check_unpacked_size
 from monitor.files.readers.common.channels import mark_bad
 from monitor.files.readers.common.recording import (
     ChunkedRecording,
@@ -37,7 +38,7 @@ def open_nwb(path: Path, settings: InputSettings) -> ChunkedRecording:
         warnings.simplefilter("ignore")  # they are advice to the file's writer
         import pynwb
 
-        _refuse_outside_data(path)
+        _check_datasets(path)
         with pynwb.NWBHDF5IO(path, "r") as io:
             file = io.read()
             found = [each for each in file.objects.values() if type(each).__name__ == "ElectricalSeries"]
@@ -55,17 +56,22 @@ def open_nwb(path: Path, settings: InputSettings) -> ChunkedRecording:
     return ChunkedRecording(info, stored.fetch, segments, markers, notes)
 
 
-def _refuse_outside_data(path: Path) -> None:
+def _check_datasets(path: Path) -> None:
+    """Refuse a file whose data lie in other files, or unpack to more than the limit."""
     import h5py
+
+    unpacked: list[int] = []
 
     def is_outside(name: str, link: Any) -> bool | None:
         if isinstance(link, h5py.HardLink) and isinstance(stored := file[name], h5py.Dataset):
+            unpacked.append(stored.nbytes if stored.nbytes > stored.id.get_storage_size() else 0)
             return bool(stored.is_virtual or stored.external) or None
         return isinstance(link, h5py.ExternalLink) or None
 
     with h5py.File(path, "r") as file:
         if file.visititems_links(is_outside):
             raise InputError(f"{path.name} points to data in other files. Export it as one NWB file.")
+    check_unpacked_size(path.name, sum(unpacked))
 
 
 def _chosen(name: str, found: Sequence[Any], wanted: str) -> tuple[list[Any], list[str]]:

@@ -10,6 +10,7 @@ from dsp.errors import InputError
 from monitor.files.xdf.encoding import NUMBER_FORMATS, STRING
 from monitor.limits import MAX_CASE_S, MAX_CHANNELS, MAX_DESCRIPTION_BYTES
 from monitor.session.channels.kinds import INTRACRANIAL_TYPES
+from monitor.session.channels.units import microvolts_per
 from monitor.source import Anchor, Channel, SourceInfo, in_metres
 from monitor.text import printable
 
@@ -106,11 +107,13 @@ def parse_xml(xml: str | bytes) -> Element:
 
 
 def _channel(entry: Element, position: tuple[float, float, float] | None) -> Channel:
+    unit, factor = _text(entry, "unit") or _text(entry, "units"), _number(entry, "scaling_factor")
+    is_scaled = factor and factor > 0 and factor != 1
     return Channel(
         label=_text(entry, "label") or _text(entry, "name"),
         kind=_text(entry, "type"),
-        unit=_text(entry, "unit"),
-        conversion=_number(entry, "conversion") or None,
+        unit=f"{factor:.9g} {unit}" if is_scaled and microvolts_per(f"1 {unit}") else unit,
+        conversion=_number(entry, "conversion") or (factor if is_scaled else None),
         position=position,
     )
 

@@ -181,18 +181,12 @@ def _info(**fields: object) -> bytes:
 
 
 def _stream_header(xml: str | bytes) -> bytes:
-    """Return the description without the patient's details, and with a flag that stops pyxdf from smoothing gaps."""
+    """Return the description without the patient's details."""
     root = parse_xml(xml)
-    description = _child(root, "desc")
-    for subject in description.findall("subject"):
-        description.remove(subject)
-    _child(_child(description, "synchronization"), "can_drop_samples").text = "true"
+    for description in root.findall("desc"):
+        for subject in description.findall("subject"):
+            description.remove(subject)
     return _serialise(root)
-
-
-def _child(parent: Element, name: str) -> Element:
-    found = parent.find(name)
-    return SubElement(parent, name) if found is None else found
 
 
 def _serialise(root: Element) -> bytes:

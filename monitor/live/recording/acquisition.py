@@ -17,6 +17,7 @@ from monitor.live.recording.feed import Feed
 from monitor.live.recording.reconnector import LOST_S, Reconnector
 from monitor.live.recording.recorder import Recorder
 from monitor.live.recording.tracks import OwnTrack, SideTrack, Track, UserMarks
+from monitor.lsl.library import load_pylsl
 from monitor.session.alarms import AlarmBoard, Fault
 from monitor.session.clock.outages import is_other_clock
 from monitor.source import Marker, Outage, Reading, StampedChunk
@@ -26,6 +27,10 @@ FIRST_SAMPLE_S = 5.0
 OTHER_SOURCE = "Another amplifier has this name. Is it the same patient?"
 MIN_SLEEP_S = 0.5
 """Two clocks that are read one after the other never differ by this much."""
+
+
+def _lsl_lead_s() -> float:
+    return float(load_pylsl().local_clock()) - time.monotonic()
 
 
 def _ago(seconds: float) -> datetime:
@@ -59,7 +64,7 @@ class Acquisition:
         # The most samples that the duration can need: gaps only make it fewer.
         wanted = duration_s * rate_hz
         self._max_samples = math.ceil(round(wanted, 6)) if wanted < 2**62 else 2**62
-        self._received_at = time.monotonic()
+        self._received_at, self._lsl_lead_s = time.monotonic(), _lsl_lead_s()
         self._slept_s = slept_s()
         self._lost = self._clock_warned = self._is_new_outlet = False
         self._changed: str | None = None
@@ -123,7 +128,8 @@ class Acquisition:
         """Time the break before this chunk by our own clock, where its stamps may not tell the truth about it."""
         inlet, stamp = self._eeg.inlet, float(chunk.stamps[0])
         before, self._slept_s = self._slept_s, slept_s()
-        slept = self._slept_s - before
+        slept, lead_before_s, self._lsl_lead_s = self._slept_s - before, self._lsl_lead_s, _lsl_lead_s()
+        unstamped_s = slept - (self._lsl_lead_s - lead_before_s)  # on macOS, LSL's clock runs on through a sleep
         if self.n_samples and not self._lost and slept < MIN_SLEEP_S:
             return None
         queued_s = min(waiting / inlet.info.rate_hz, inlet.open_s)
@@ -131,8 +137,8 @@ class Acquisition:
             since = self.silent_since
             return Outage(max(0.0, (_ago(queued_s) - since).total_seconds())) if since else None
         away_s, step_s = max(0.0, time.monotonic() - self._received_at + slept - queued_s), stamp - self._feed.stamp
-        if slept >= MIN_SLEEP_S and inlet.is_on_our_clock(stamp):
-            return Outage(away_s, slept)
+        if min(slept, unstamped_s) >= MIN_SLEEP_S and inlet.is_on_our_clock(stamp):
+            return Outage(away_s, unstamped_s)
         # An outlet that lived through the outage has not rebooted, so its step forward is a true gap.
         return Outage(away_s) if is_other_clock(step_s, away_s) and (self._is_new_outlet or step_s < 0) else None
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dsp.errors import InputError
 from dsp.labels import listing, sites_of
 from monitor.session.channels.grids import named_grids, with_contacts_typed
-from monitor.session.channels.kinds import MARKED_BAD, Verdict, is_common_mode, is_trigger, judge
+from monitor.session.channels.kinds import MARKED_BAD, Verdict, contacts_among, is_common_mode, is_trigger, judge_all
 from monitor.session.channels.labels import says_eeg
 from monitor.session.channels.naming import Derivation, Names
 from monitor.session.channels.units import stated_factor
@@ -79,7 +79,8 @@ def choose_named(info: SourceInfo, names: Names, wanted: Sequence[str]) -> Choic
             derivations[each.place, each.minus] = each
             named.add(each.place)
     labels, warnings, sites = names.labels, [], sites_of(names.labels)
-    if odd := [labels[at] for at in sorted(named) if judge(info.channels[at], info.kind) is Verdict.OTHER]:
+    verdicts = judge_all(info.channels, info.kind)
+    if odd := [labels[at] for at in sorted(named) if verdicts[at] is Verdict.OTHER]:
         warnings.append(f"{listing(odd)}: analysed as asked, but {names.source} does not describe it as EEG.")
     for each in derivations.values():
         if labels[each.place] not in sites and (meant := names.as_range(each)):
@@ -92,7 +93,7 @@ def choose_named(info: SourceInfo, names: Names, wanted: Sequence[str]) -> Choic
 
 def _eeg_among(info: SourceInfo, names: Names, matched: list[int], text: str, passed_over: dict[int, str]) -> list[int]:
     """Return those of these channels that are EEG and not marked bad, and add why not to `passed_over`."""
-    verdicts = {at: judge(info.channels[at], info.kind) for at in matched}
+    verdicts = judge_all(info.channels, info.kind)
     possible = [at for at in matched if verdicts[at] is not Verdict.OTHER]
     if not possible:
         raise InputError(
@@ -108,7 +109,7 @@ def _eeg_among(info: SourceInfo, names: Names, matched: list[int], text: str, pa
 def _choose_described(info: SourceInfo, names: Names) -> Choice:
     """Choose every channel that its description does not rule out."""
     name, labels = names.source, names.labels
-    verdicts, warnings = [judge(channel, info.kind) for channel in info.channels], []
+    verdicts, warnings = judge_all(info.channels, info.kind), []
     if _is_unicorn(info):
         verdicts = [Verdict.EEG] * _UNICORN_EEG + [Verdict.OTHER] * (len(verdicts) - _UNICORN_EEG)
         warnings.append(
@@ -158,9 +159,16 @@ def _outliers(channels: Sequence[Channel], eeg: Sequence[int], unknown: Sequence
     some_say_eeg = any(says_eeg(channels[index].label) for index in eeg)
     all_in_volts = all(stated_factor(channels[index]) for index in eeg)
 
+    contacts = contacts_among(channels) & {channels[index].label for index in unknown}
+    contacts = contacts if len(contacts) > len(eeg) else set()  # a few beside a cap are its spare inputs
+
     def is_outlier(channel: Channel) -> bool:
         if all_in_volts and not stated_factor(channel):
             return True
-        return bool(channel.label) and (some_say_eeg or not re.search(r"\d", channel.label))
+        return (
+            bool(channel.label)
+            and channel.label not in contacts
+            and (some_say_eeg or not re.search(r"\d", channel.label))
+        )
 
     return [index for index in unknown if is_outlier(channels[index])]

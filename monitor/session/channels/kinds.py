@@ -1,11 +1,13 @@
 """Classifies a channel as EEG or not from its label, type and unit. Devices get each of the three wrong."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from enum import Enum, auto
 
-from dsp.labels import remark_of, site_named
+from dsp.labels import electrodes_of, remark_of, short, site_named
 from monitor.session.channels import units
-from monitor.session.channels.labels import says_eeg, words_of
+from monitor.session.channels.labels import is_only_numbered, says_eeg, words_of
 from monitor.source import Channel
 
 MARKED_BAD = "bad"
@@ -28,6 +30,10 @@ _USUALLY_NOT = re.compile(
     r"|unnamed|din|dio|ttl|dc|digital|analog|sync|mark|mrk|trg|flag|label|class|stage|state|condition|subject|used"
     r"|other|misc|bis|sqi|sr|sef|psi|hsi|delta|theta|alpha|beta|gamma|optics|rssi"
 )
+_INPUTS = re.compile(r"dc|din|dio|ttl|trg|mrk|mark|sync|quat|imu|gyr|leg|gsr|eda|flag|time|bis|.{5,}")
+"""Of those words, the ones that name no depth electrode, however many are numbered."""
+_MIN_CONTACTS = 4
+_DUMMY = re.compile(r"[-._ ]+(?:#?\d+)?")
 _COMMON_MODE = re.compile(r"(?<![a-z0-9])(?:cms?|drl|gr?nd|ground|common[ _-]?mode)(?![a-z0-9])", re.IGNORECASE)
 _TRIGGER = re.compile(r"status|trig|triggers?|trg|stim?|mark|mrk|markers?|events?|din|dio|digital|ttl")
 _NO_CODES = re.compile(r"index|idx|type|time|count|counter|duration|batter[a-z]*")
@@ -77,6 +83,41 @@ def is_trigger(channel: Channel) -> bool:
     return _matches(_TRIGGER, words) and not _matches(_NO_CODES, words) and judge(channel) is Verdict.OTHER
 
 
+def contacts_among(channels: Sequence[Channel]) -> set[str]:
+    """Return the labels that are numbered along one named electrode, as RAM1 to RAM4 are."""
+    electrodes = electrodes_of(channel.label for channel in channels if not is_only_numbered(short(channel.label)))
+    runs = (each for each in electrodes.values() if any({*range(at, at + _MIN_CONTACTS)} <= each.keys() for at in each))
+    return {label for run in runs for label in run.values()}
+
+
+def judge_all(channels: Sequence[Channel], stream_kind: str = "") -> list[Verdict]:
+    """Classify each channel among the others.
+
+    `ROC` is an eye, and ROC1 to ROC4 a depth electrode. Among electrodes, `EEG` before a label says nothing.
+    """
+    contacts = contacts_among(channels)
+    n_electrodes = sum(each.label in contacts or site_named(each.label) is not None for each in channels)
+    has_plain_contacts = any(
+        each.label in contacts and judge(each, stream_kind) is Verdict.UNKNOWN for each in channels
+    )
+    verdicts = []
+    for channel in channels:
+        verdict, own = judge(channel, stream_kind), replace(channel, label=short(channel.label))
+        if channel.label in contacts and not _matches(_INPUTS, words_of(own.label)):
+            could_be_contact = judge(replace(own, kind="ECoG") if may_be_contact(own) else own) is Verdict.EEG
+            if (
+                verdict is Verdict.OTHER
+                and could_be_contact
+                and not is_other_type(stream_kind)
+                and (has_plain_contacts or units.stated_factor(own))
+            ):
+                verdict = Verdict.UNKNOWN
+        elif n_electrodes >= _MIN_CONTACTS and judge(own, stream_kind) is Verdict.OTHER:
+            verdict = Verdict.OTHER
+        verdicts.append(verdict)
+    return verdicts
+
+
 def judge(channel: Channel, stream_kind: str = "") -> Verdict:
     """Classify a channel by its description, and by the type of its stream."""
     kind, label = channel.kind.strip().lower(), channel.label
@@ -84,7 +125,12 @@ def judge(channel: Channel, stream_kind: str = "") -> Verdict:
     is_named_eeg = says_eeg(label)
     is_electrode = site_named(label) is not None
     is_intracranial = (kind or stream_kind.lower()) in INTRACRANIAL_TYPES
-    if _matches(_NEVER, words) or is_common_mode(label) or units.is_other_quantity(channel.unit):
+    if (
+        _matches(_NEVER, words)
+        or is_common_mode(label)
+        or units.is_other_quantity(channel.unit)
+        or _DUMMY.fullmatch(label)
+    ):
         return Verdict.OTHER
     if _matches(_USUALLY_NOT, words) and not (is_named_eeg or is_electrode or is_intracranial):
         return Verdict.OTHER

@@ -118,6 +118,7 @@ def select_channels(
         unit_uv=float(np.median(factors)),
         unconfirmed=unconfirmed,
         unlabelled=unconfirmed & [_is_unlabelled(channel) for channel in channels],
+        asked=np.array([at in named for at in own]),
         references=[tuple(len(own) + extra.index(index) for index in indices) for indices in subtracted],
         contacts=[signal for _, signal in ratings],
     )
@@ -149,6 +150,8 @@ def _factors(name: str, channels: Sequence[Channel], settings: InputSettings) ->
     """Return each channel's factor to µV, and a warning if any is a guess."""
     if settings.unit != "auto":
         return np.full(len(channels), MICROVOLTS_PER[settings.unit]), []
+    if settings.scale != 1:  # it takes the place of a factor that the source states, and does not come on top
+        channels = [replace(channel, unit=units.without_factor(channel.unit)) for channel in channels]
     stated = [units.stated_factor(channel) for channel in channels]
     known = Counter(factor for factor in stated if factor is not None)
     usual = known.most_common(1)[0][0] if known else 1.0

@@ -11,6 +11,7 @@ _PREFIXES |= {"n": 1e-3, "nano": 1e-3, "p": 1e-6, "pico": 1e-6}
 # "µ" after a wrong code page: UTF-8 or Shift JIS read as Latin-1, DOS, or a byte that was lost.
 _PREFIXES |= dict.fromkeys(("âμ", "î1⁄4", "\x83ê", "æ", "\ufffd", "?"), 1.0)
 _VOLTAGE = re.compile(r"(.*?)[ _-]?(?:v|volts?)")
+_FACTOR = re.compile(r"((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?) ?[*x×]? ?(?=[^\W\d])")
 _COUNTS = re.compile(r"(?:adc?[ _]?)?(?:counts?|units?)|adc|adu|lsb|bits?|raw|digital")
 _UNSTATED = re.compile(r"[-?.\s]*|unknown|none|n/?a|null|nan|a\.?u\.?|arbitrary|unitless|emotiv")
 _OTHER_QUANTITY = re.compile(
@@ -27,13 +28,18 @@ def _plain(unit: str) -> str:
 def microvolts_per(unit: str) -> float | None:
     """Return the µV in one of this unit, or None if it is no voltage.
 
-    A whole number is a power of ten of volts, as in mne-lsl.
+    A whole number is a power of ten of volts, as in mne-lsl. A unit may begin with a factor, as `0.1 µV` does.
     """
     plain = _plain(unit)
     if re.fullmatch(r"0|-(?:[1-9]|1[0-2])", plain):
         return float(10.0 ** (int(plain) + 6))
-    voltage = _VOLTAGE.fullmatch(plain)
-    return _PREFIXES.get(voltage[1]) if voltage else None
+    voltage = _VOLTAGE.fullmatch(without_factor(plain))
+    factor = float(found[1]) if (found := _FACTOR.match(plain)) else 1.0
+    return factor * _PREFIXES[voltage[1]] if voltage and voltage[1] in _PREFIXES and 0 < factor < math.inf else None
+
+
+def without_factor(unit: str) -> str:
+    return unit[found.end() :] if (found := _FACTOR.match(unit)) else unit
 
 
 def is_counts(unit: str) -> bool:

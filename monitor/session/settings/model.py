@@ -16,7 +16,7 @@ from dsp.measure import Measure
 from dsp.pipeline import PipelineSettings
 from dsp.quality import QualitySettings
 from dsp.runner import ChosenMeasure
-from dsp.settings import Section, as_table, for_gain
+from dsp.settings import Section, as_table, flag_of, for_gain
 from dsp.shift.tracker import ShiftSettings
 from dsp.signal.resample import carried_hz
 from monitor.session.alarms import AlarmSettings
@@ -104,54 +104,29 @@ def make_settings(
     *,
     stored: Mapping[str, Any] | None = None,
     config: Path | str | Mapping[str, Any] | None = None,
-    channels: str | Sequence[str] | None = None,
-    exclude: str | Sequence[str] | None = None,
-    grid: str | Sequence[str] | None = None,
-    unit: str | None = None,
-    scale: float | None = None,
-    rate: float | None = None,
-    stream: str | None = None,
-    reference: str | None = None,
     measures: str | Sequence[str] | None = None,
-    reject: bool | None = None,
-    no_emg: bool | None = None,
     model: Path | str | None = None,
-    per_channel: bool | None = None,
     baseline: tuple[float, float] | None = None,
     extra_measures: Iterable[type[Measure]] = (),
     plugins: Iterable[Path] = (),
+    **flags: Any,
 ) -> Settings:
-    """Return the defaults, changed by a session's `stored` tables, by `config`, and then by each flag that is given.
+    """Return the defaults, changed by a session's `stored` tables, by `config`, and then by each flag that is not None.
 
-    `config` is a TOML file, or its tables.
+    `config` is a TOML file, or its tables. The other `flags` are those that a setting declares.
     """
     origin = (
         str(config) if isinstance(config, str | PathLike) else "summary.json" if stored and not config else "config"
     )
     tables = dict(config or {}) if config is None or isinstance(config, Mapping) else read_toml(Path(config))
     tables = _with_model(tables, model, Path(config).parent if isinstance(config, str | PathLike) else Path())
-    if rate is not None and not rate > 0:
-        raise InputError(f"--rate {rate:g} is no sampling rate. Give the file's samples per second.")
-    if baseline is not None and not (len(baseline) == 2 and baseline[0] < baseline[1]):
-        raise InputError("--baseline must end after it starts. Give its start and end in seconds, as 30,90.")
-    start_s, end_s = baseline or (None, None)
-    flags = {
-        ("input", "channels"): ("--channels", parse_names("--channels", channels)),
-        ("input", "exclude"): ("--exclude", parse_names("--exclude", exclude)),
-        ("input", "grid"): ("--grid", parse_names("--grid", grid if isinstance(grid, str | None) else ",".join(grid))),
-        ("input", "unit"): ("--unit", unit and unit.replace("µ", "u").replace("μ", "u")),
-        ("input", "scale"): ("--scale", scale),
-        ("input", "rate_hz"): ("--rate", rate),
-        ("input", "stream"): ("--stream", stream),
-        ("pipeline", "reference"): ("--reference", reference),
-        # A switch that is left off says nothing, so that the file's value stands.
-        ("pipeline", "reject"): ("--no-reject", False if reject is False else None),
-        ("pipeline", "per_channel"): ("--per-channel", per_channel or None),
-        ("emergence", "no_emg"): ("--no-emg", no_emg or None),
-        ("baseline", "start_s"): ("--baseline", start_s),
-        ("baseline", "end_s"): ("--baseline", end_s),
-    }
-    given = {place: flag for place, flag in flags.items() if flag[1] is not None}
+    given = _by_setting(flags)
+    if baseline is not None:
+        if not (len(baseline) == 2 and baseline[0] < baseline[1]):
+            raise InputError("--baseline must end after it starts. Give its start and end in seconds, as 30,90.")
+        given |= {
+            ("baseline", key): ("--baseline", at_s) for key, at_s in zip(("start_s", "end_s"), baseline, strict=True)
+        }
     plugins = tuple(path.resolve() for path in plugins)
     extra_measures = (*extra_measures, *(measure for path in plugins for measure in measures_in(path)))
     known = catalogue(extra_measures)
@@ -159,6 +134,28 @@ def make_settings(
     if (names := parse_names("--measures", measures)) is not None:
         tables["measures"] = names
     return replace(_from_tables(tables, known, origin, given, [each.name for each in extra_measures]), plugins=plugins)
+
+
+def _by_setting(flags: Mapping[str, Any]) -> dict[tuple[str, str], tuple[str, object]]:
+    """Return each flag's name and value, by the table and the key of the setting that declares it."""
+    sections: dict[str, type[Section]] = {**SECTIONS, "emergence": EmergenceSettings}
+    declared = {
+        keyword: (table, key, setting)
+        for table, kind in sections.items()
+        for key, setting in kind.model_fields.items()
+        if (keyword := flag_of(setting))
+    }
+    if unknown := flags.keys() - declared.keys():
+        raise TypeError(f"There is no keyword argument {min(unknown)!r}.")
+    given: dict[tuple[str, str], tuple[str, object]] = {}
+    for keyword, value in ((keyword, value) for keyword, value in flags.items() if value is not None):
+        (table, key, setting), flag = declared[keyword], f"--{keyword.replace('_', '-')}"
+        if keyword == "rate" and not value > 0:
+            raise InputError(f"--rate {value:g} is no sampling rate. Give the file's samples per second.")
+        if keyword == "grid" and not isinstance(value, str):
+            value = ",".join(value)  # each item may be a list itself
+        given[table, key] = flag, parse_names(flag, value) if setting.annotation == tuple[str, ...] else value
+    return given
 
 
 def _with_model(tables: dict[str, Any], flag: Path | str | None, folder: Path) -> dict[str, Any]:

@@ -46,7 +46,7 @@ def test_any_sine_is_good(frequency_hz, amplitude, rate_hz, offset):
     assert Judged(offset + sine(frequency_hz, 6, rate_hz, amplitude), rate_hz).good.all()
 
 
-@pytest.mark.parametrize("frequency_hz", [1, 10, 12.5, 25, 35, 43, 50, 62.5, 90])
+@pytest.mark.parametrize("frequency_hz", [1, 10, 12.5, 25, 35, 43, 62.5, 90])
 @pytest.mark.parametrize("amplitude", [1, 100])
 def test_repeated_crests_are_no_rail(frequency_hz, amplitude):
     assert Judged(sine(frequency_hz, 6, amplitude=amplitude).astype(np.float32)).good.all()

@@ -1,6 +1,7 @@
 """A session of format 1 was made by readers that knew less. It is reread with its own channels and time axis."""
 
 import json
+import os
 from contextlib import closing
 
 import mne
@@ -12,7 +13,7 @@ from monitor.files.folder.reader import open_session
 from monitor.files.folder.summary import fingerprint
 from monitor.study.review import Review
 from tests.monitor.files.readers import test_pauses as pauses
-from tests.monitor.files.readers.making import read, rhythm, written
+from tests.monitor.files.readers.making import edf, read, rhythm, written
 from tests.monitor.files.readers.test_monitors import logger
 from tests.support.running import invoke, wait_until
 
@@ -35,6 +36,18 @@ def assert_reread(tmp_path, path, signal, rate_hz, labels, **options):
     assert invoke("report", out).exit_code == invoke("export", out, "--out", tmp_path / "a_raw.fif").exit_code == 0
     exported = mne.io.read_raw(tmp_path / "a_raw.fif", verbose="error").get_data(labels[:2]) * 1e6
     np.testing.assert_allclose(exported, signal[:2], rtol=1e-5, atol=1e-3)
+
+
+def test_review_shows_no_eeg_of_a_file_that_was_replaced(tmp_path):
+    patients = [edf({"Fp1": rhythm(20, 250, seed=seed).reshape(20, 250)}) for seed in (1, 2)]
+    wakewatch.analyze(path := written(tmp_path, patients[0], "a.edf"), out=tmp_path / "out", measures="alpha")
+    path.write_bytes(patients[1])
+    os.utime(path, (1e9, 1e9))  # a copy keeps its old date
+    with closing(Review(open_session(tmp_path / "out"))) as review:
+        review.look_at(15)
+        wait_until(lambda: review.settled)
+        assert review.snapshot.problem
+        assert review.snapshot.frame is None
 
 
 @pytest.mark.parametrize("write", [pauses.xdf_with_resets, pauses.edf_called_continuous])

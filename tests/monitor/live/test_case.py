@@ -150,6 +150,17 @@ def test_the_time_that_the_computer_slept_is_a_gap_though_the_stamps_hide_it(tmp
     assert_folder_repeats(tmp_path / "case")
 
 
+def test_a_sleep_that_the_stamps_show_is_not_counted_twice(tmp_path, monkeypatch):
+    slept_s = [0.0]
+    monkeypatch.setattr(acquisition, "slept_s", lambda: slept_s[0])
+    monkeypatch.setattr(acquisition, "_lsl_lead_s", lambda: slept_s[0])  # as on macOS
+    with PlainOutlet() as outlet, watching(outlet, tmp_path / "case") as live:
+        send(outlet, live, 5, 5, start=(start := load_pylsl().local_clock() - 5))
+        slept_s[0] = 100.0
+        send(outlet, live, 5, 110, start=start + 105)
+    assert [(gap.time_s, gap.duration_s) for gap in events(live, "gap")] == [(5, pytest.approx(100, abs=0.01))]
+
+
 def test_an_index_that_appears_in_mid_case_is_whole_in_the_recording_and_in_signals(tmp_path):
     out, values = tmp_path / "case", np.arange(40.5, 60.5, dtype=np.float32)[:, None]
     with PlainOutlet() as outlet, watching(outlet, out, measures=f"{QUICK},emergence") as live:

@@ -26,6 +26,8 @@ def test_reads_sections_comments_and_windows_line_ends(tmp_path):
         (b"# note\n[lab]\n", "line 1"),
         (b"[lab]\n ; note\n", "line 2"),
         (b"[lab\n", "closing bracket"),
+        (b"[multicast]\nMachineAddresses = {localhost}\n", "no names"),
+        (b"[multicast]\nInterfaces = {127.0.0.1, lo}\n", "no names"),
         (b"[lab]\nSessionID =\n", "line 2"),
         (b"[lab]\nSessionID = a\n[ports]\n[lab]\nSessionID = b\n", "repeats SessionID"),
         (b"[lab]\nSessionID = it's\n", "apostrophe"),

@@ -43,7 +43,7 @@ def test_every_number_has_bounds_a_unit_and_a_description():
 
 def test_flags_win_over_the_file_and_the_rest_of_it_stands(tmp_path):
     text = 'measures = ["LZ"]\n[input]\nscale = 2\nunit = "V"\n[pipeline]\nreject = false\n[lz]\nwindow_s = 8\n'
-    settings = from_text(tmp_path, text, unit="µV", reject=True)
+    settings = from_text(tmp_path, text, unit="µV", reject=None)
     assert (settings.input.scale, settings.input.unit, settings.pipeline.reject) == (2, "uV", False)
     assert [(choice.measure.name, choice.settings.window_s) for choice in settings.measures] == [("lz", 8)]
     assert Settings.from_tables(settings.to_tables()) == settings

@@ -5,7 +5,10 @@ from typing import Annotated
 import typer
 from typer.testing import CliRunner
 
+from dsp.emergence.settings import EmergenceSettings
+from dsp.settings import flag_of
 from monitor.session.settings import make_settings
+from monitor.session.settings.model import SECTIONS
 from wakewatch.commands.flags import AnalysisFlags, InputFlags, NetworkFlags, Without, expand_flag_groups
 
 
@@ -23,8 +26,10 @@ def test_groups_become_flags_and_come_back_as_groups():
 
 
 def test_every_setting_that_a_flag_can_give_has_one():
-    flags = {field.name for field in fields(AnalysisFlags)} - {"no_reject"} | {"reject"}
-    assert flags == set(inspect.signature(make_settings).parameters) - {"extra_measures", "stored"}
+    flags = {field.name for field in fields(AnalysisFlags)} - {"no_reject", "plugin"} | {"reject", "plugins"}
+    sections = [*SECTIONS.values(), EmergenceSettings]
+    declared = {flag_of(setting) for section in sections for setting in section.model_fields.values()} - {""}
+    assert flags == declared | set(inspect.signature(make_settings).parameters) - {"extra_measures", "stored", "flags"}
     assert AnalysisFlags().settings() == make_settings()
     settings = AnalysisFlags(no_reject=True, baseline="30,90").settings()
     assert settings == make_settings(reject=False, baseline=(30, 90))

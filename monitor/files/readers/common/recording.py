@@ -101,7 +101,9 @@ class ChunkedRecording(Recording):
         markers: Iterable[Marker] = (),
         warnings: Iterable[str] = (),
         samples_per_record: int = 1,
+        is_our_export: bool = False,
     ) -> None:
+        """Our exports have a gap at each join, so there a "boundary" with none is only a mark."""
         check_shape(info.name, len(info.channels), info.rate_hz)
         markers = list(markers)
         self._segments = list(_without_filler(segments, filter(_is_filler, markers), info.rate_hz))
@@ -111,7 +113,8 @@ class ChunkedRecording(Recording):
         marked_joins_s = (each.time for each in markers if each.text.removeprefix("Comment/") in JOIN_MARKERS)
         joins_s = {*marked_joins_s, *(segment.start_s for segment in segments if segment.after_join)}
         self._joins_s = sorted(filter(math.isfinite, joins_s))
-        self._cut_at_joins()
+        if not is_our_export:
+            self._cut_at_joins()
         self.readings: Callable[[], Iterable[Reading]] = tuple
         """A reader sets this if the file has other devices' numbers. They follow the samples of a whole reading."""
         last = self._segments[-1]

@@ -36,6 +36,7 @@ _MIN_UNIX_STEP_S = 1e-5
 _MIN_GUESSED_HZ, _MAX_GUESSED_HZ = 100.0, 2100.0  # steps with no unit are milliseconds only at a usual rate of EEG
 _MAX_STEP_IN_SECONDS = 0.4  # just under the shortest step in milliseconds
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048, 4096, 5000)
+_MAX_TREND_HZ = 12.0
 _MAX_CANDIDATES = 8  # each costs a pass over the file
 
 _MIN_EXACT = 0.95  # of the steps of a counter under an electrode's name
@@ -114,6 +115,11 @@ def find_timing(
     rate_hz = settings.rate_hz or own_hz
     if not rate_hz:
         raise RateNeededError(f"{name} states no sampling rate{doubt and ', and '}{doubt}. Give it with --rate HZ.")
+    if 0 < rate_hz < _MAX_TREND_HZ:
+        raise InputError(
+            f"{name} has a rate of {rate_hz:.2g} Hz, so it holds trends, or single samples far apart. Save every "
+            "sample of the raw EEG: in Mind Monitor, set the recording interval to Constant."
+        )
     check_shape(name, 1, rate_hz)
     warnings = [f"In {name}, {doubt}, so samples are counted and gaps cannot be seen."] if is_uneven else []
     if own_hz and not math.isclose(own_hz, rate_hz, rel_tol=1e-3):

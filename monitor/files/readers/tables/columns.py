@@ -10,7 +10,7 @@ from monitor.files.readers.tables.cells import Content, content_of
 from monitor.files.readers.tables.layout import Layout
 from monitor.files.readers.tables.lines import as_text
 from monitor.session.channels.kinds import Verdict, judge
-from monitor.session.channels.units import microvolts_per
+from monitor.session.channels.units import is_other_quantity, microvolts_per
 from monitor.source import Channel
 from monitor.text import printable
 
@@ -95,6 +95,8 @@ def _channel(heading: str, stated: str, common_unit: str) -> Channel:
     unit = (suffix[2] or suffix[3]) if suffix else ""
     if suffix and microvolts_per(unit) and not unit.lstrip("-").isdigit():
         return Channel(suffix[1] if suffix[2] else heading, unit=unit)
+    if suffix and suffix[2] and is_other_quantity(unit):
+        return Channel(heading, unit=unit)
     if stated and not microvolts_per(stated):
         return Channel(f"{heading} {stated}", unit=stated)
     return Channel(heading, unit=stated or common_unit)

@@ -12,6 +12,7 @@ from monitor.files.readers.tables import cells
 from monitor.files.readers.tables.cells import Content
 from monitor.files.readers.tables.lines import as_text
 from monitor.limits import MAX_CHANNELS
+from monitor.session.channels.units import is_other_quantity
 from monitor.text import printable
 
 _SPACES, _ONE_COLUMN = " ", ""
@@ -23,6 +24,7 @@ _MIN_SINGLE_VALUE_SHARE = 0.8  # of the lines; leaves room for missing values
 _UNIT_CELL = re.compile(r"[\[(]?\W?(?:[uµμmn]?(?:v|s|sec)|(?:micro|milli|nano)?(?:volts?|seconds?)|-)[\])]?", re.I)
 _TITLE = re.compile(r"\W*(?:patient|name|subject|sampl\w* ?(?:rate|freq)|fs\b|srate)|.*[:=]", re.I)
 _TITLE_FIELDS = re.compile(r"\W*title:.*\bsampling")
+_LISTED_LABELS = re.compile(r"\W*(?:labels?|channels|channel names?)\s*:?[:=](.*)", re.I)
 _content_of = lru_cache(maxsize=256)(cells.content_of)
 
 
@@ -55,7 +57,13 @@ def split(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
 
 
 def is_comment(row: Sequence[str]) -> bool:
-    return bool(row) and row[0].lstrip().startswith(("#", "%", "//")) and _content_of(row[0]) is Content.TEXT
+    return bool(row) and row[0].lstrip().startswith(("#", "%", "//")) and _content_of(row[0]) is not Content.EMPTY
+
+
+def _is_unit(cell: str) -> bool:
+    """Return True for a cell that holds a unit of any quantity, or nothing."""
+    cell = as_text(cell).strip() or "-"
+    return bool(_UNIT_CELL.fullmatch(cell)) or (len(cell) > 1 and is_other_quantity(cell))
 
 
 def is_blank(row: Sequence[str]) -> bool:
@@ -73,7 +81,7 @@ def find_layout(name: str, lines: Sequence[str]) -> Layout:
     above = [number for number in range(first) if re.search(r"[^\W_]", as_text(lines[number]))]
     above = [number for number in above if not _is_row_of_zeros([rows[number]], contents)]
     units: Sequence[str] = ()
-    if len(above) > 1 and all(_UNIT_CELL.fullmatch(as_text(cell).strip() or "-") for cell in rows[above[-1]]):
+    if len(above) > 1 and all(map(_is_unit, rows[above[-1]])):
         units = rows[above.pop()]
     header, headings = _find_headings(name, [(number, lines[number]) for number in above], separator, contents)
     if _is_row_of_zeros(rows[first : first + 1], contents):
@@ -235,4 +243,5 @@ def _find_headings(
             return number, row
         cause = "If the commas are decimal marks, save it with semicolons" if separator == "," else "Name each once"
         raise InputError(f"Line {number + 1} of {name} names {len(row)} columns, but the rows have {needed}. {cause}.")
-    return None, ()
+    listed = (found[1].replace(",", " ").split() for _, line in above if (found := _LISTED_LABELS.match(as_text(line))))
+    return None, next((labels for labels in listed if len(labels) == len(contents)), ())

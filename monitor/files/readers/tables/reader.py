@@ -16,6 +16,7 @@ from monitor.files.readers.common.timing import find_timing, is_time_column
 from monitor.files.readers.tables.cells import DAY_S, Content, content_of, seconds_of_day
 from monitor.files.readers.tables.columns import Column, Role, describe
 from monitor.files.readers.tables.devices import with_conventions
+from monitor.files.readers.tables.exports import as_plain_table
 from monitor.files.readers.tables.layout import Layout, find_layout, is_blank, is_comment, split
 from monitor.files.readers.tables.lines import as_text, has_guessed_letters, read_lines
 from monitor.files.readers.tables.notation import find_notations
@@ -34,7 +35,7 @@ _PACKET_NUMBERS = 256
 
 def open_table(path: Path, settings: InputSettings) -> ChunkedRecording:
     name, warnings = path.name, list[str]()
-    lines = read_lines(path, warnings)
+    lines = as_plain_table(name, read_lines(path, warnings))
     top = _first_lines(lines)
     layout = find_layout(name, top)
     rows = chain(top[layout.first_line :], lines)

@@ -27,6 +27,7 @@ _MAX_OVERLAP_S = 1.0
 """Streams that ran together for longer are two amplifiers."""
 _MAX_RESTART_S = 600.0
 """With no clock offsets, streams that lie further apart may be on two clocks, and only the file tells their order."""
+_JUDGED_ROWS = 256
 _RATE_STAMPS = 2**14
 """The rate is measured on this many."""
 
@@ -86,7 +87,7 @@ def _ranked(file: XdfFile, settings: InputSettings) -> list[Stream]:
     elif file.recorder == RECORDER and not settings.channels:  # the other devices are no candidates
         numeric = [stream for stream in numeric if stream.info.name == streams[0].info.name]
     if file.recorder != RECORDER:
-        numeric.sort(key=_eeg_rank, reverse=True)
+        numeric.sort(key=lambda stream: _eeg_rank(file, stream), reverse=True)
     return sorted(numeric, key=lambda stream: not _has_rate(stream, settings.rate_hz))
 
 
@@ -128,9 +129,21 @@ def _first_stamps(file: XdfFile, stream: Stream) -> Floats:
     return np.array(stamps)
 
 
-def _eeg_rank(stream: Stream) -> tuple[bool, bool, int]:
-    info = stream.info
-    return is_eeg_type(info.kind), not is_other_type(info.kind), stream.n_samples * len(info.channels)
+def _eeg_rank(file: XdfFile, stream: Stream) -> tuple[bool, bool, bool, int]:
+    info, is_other = stream.info, is_other_type(stream.info.kind)
+    may_be_eeg = not is_other and not (len(file.streams) > 1 and _holds_powers(file, stream))
+    return may_be_eeg, is_eeg_type(info.kind), not is_other, stream.n_samples * len(info.channels)
+
+
+def _holds_powers(file: XdfFile, stream: Stream) -> bool:
+    """Return True for spectra or band powers, which are never negative. EEG with an offset stays far from zero."""
+    rows: list[Floats] = []
+    for record in file.read([stream.id]):
+        rows += list(np.asarray(record.rows[:_JUDGED_ROWS], float)) if isinstance(record, Samples) else []
+        if len(rows) >= _JUDGED_ROWS:
+            break
+    with np.errstate(all="ignore"):
+        return bool(rows and np.min(rows) >= 0 and np.mean(np.min(rows, axis=0) < np.median(rows, axis=0) / 2) > 0.5)
 
 
 def _has_rate(stream: Stream, rate_hz: float) -> bool:

@@ -131,7 +131,7 @@ def test_a_crashed_recording_is_repaired_for_pyxdf(source, tmp_path):
     (tmp_path / "s" / "raw.xdf").write_bytes(content[: len(content) // 2])
     result = invoke("export", tmp_path / "s", "--out", tmp_path / "whole.xdf")
     assert (result.exit_code, "cut short" in result.stderr) == (0, True)
-    (eeg, marks), _ = pyxdf.load_xdf(tmp_path / "whole.xdf")
+    (eeg, marks), _ = pyxdf.load_xdf(tmp_path / "whole.xdf", dejitter_timestamps=False)
     count = int(eeg["footer"]["info"]["sample_count"][0])
     assert 2000 < count < 2200 and count % 25 == 0
     assert np.array_equal(eeg["time_series"], SIGNAL[:count]) and np.array_equal(eeg["time_stamps"], STAMPS[:count])

@@ -10,6 +10,7 @@ import pynwb
 import pytest
 
 import wakewatch
+from dsp.errors import InputError
 from monitor.files.readers import open_recording
 from monitor.session.channels import select_channels
 from monitor.source import Chunk, InputSettings
@@ -142,3 +143,11 @@ def test_a_damaged_file_is_named_with_a_remedy(tmp_path, write, name, kept):
         True,
         True,
     )
+
+
+def test_an_nwb_file_that_unpacks_to_too_much_is_refused(tmp_path):
+    write_nwb(path := tmp_path / "a.nwb")
+    with h5py.File(path, "a") as file:
+        file.create_dataset("analysis/empty", (2**31,), "i2", compression="gzip")
+    with pytest.raises(InputError, match="unpacks to over"):
+        open_recording(path)

@@ -63,10 +63,10 @@ def test_strings_offsets_and_a_silent_stream(tmp_path):
     assert (marks["time_series"], marks["time_stamps"].tolist(), silent["time_series"]) == (texts, [101, 102, 103], [])
 
 
-def test_pyxdfs_defaults_keep_a_short_gap(tmp_path):
+def test_pyxdf_keeps_a_short_gap_if_told_not_to_smooth(tmp_path):
     stamps = 50 + np.delete(np.arange(3000), np.arange(1000, 1030)) / 100
     path = record(tmp_path / "a.xdf", np.zeros((len(stamps), 8)), stamps)
-    assert np.array_equal(pyxdf.load_xdf(path)[0][0]["time_stamps"], stamps)
+    assert np.array_equal(pyxdf.load_xdf(path, dejitter_timestamps=False)[0][0]["time_stamps"], stamps)
     assert BOUNDARY in path.read_bytes()
 
 
