@@ -21,6 +21,8 @@ class PlainOutlet:
             channel.append_child_value("label", label).append_child_value("unit", "microvolts")
             if channel_type := identity.get("channel_type"):
                 channel.append_child_value("type", channel_type)
+            if factor := identity.get("scaling_factor"):
+                channel.append_child_value("scaling_factor", factor)
         if note := identity.get("note"):
             info.desc().append_child_value("note", note)
         self._outlet = pylsl.StreamOutlet(info, max_buffered=3600 if rate_hz < 1000 else 10)

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 import wakepy
 
+import wakewatch
 from dsp.frames import Event
 from monitor.files.folder.reader import open_session
 from monitor.live import computer
@@ -19,11 +20,13 @@ from monitor.live.recording import acquisition
 from monitor.lsl.library import load_pylsl
 from monitor.session import marks
 from monitor.session.alarms import AlarmSettings
+from tests.monitor.files.readers.making import rhythm
 from tests.support.live import (
     QUICK,
     alarm_keys,
     assert_folder_repeats,
     assert_recorded,
+    delivered,
     eeg,
     events,
     raw_streams,
@@ -148,6 +151,13 @@ def test_the_time_that_the_computer_slept_is_a_gap_though_the_stamps_hide_it(tmp
         send(outlet, live, 5, 110)
     assert [(gap.time_s, gap.duration_s) for gap in events(live, "gap")] == [(5, 100)]
     assert_folder_repeats(tmp_path / "case")
+
+
+def test_a_live_streams_scaling_factor_is_applied(tmp_path):
+    with PlainOutlet(scaling_factor="0.1") as outlet, watching(outlet, tmp_path / "case", measures="spectrum") as live:
+        outlet.push(10 * rhythm(12, 250, 2).T, start=1000)
+        delivered(live, outlet)
+    assert wakewatch.load(tmp_path / "case").trends["alpha_uv2"].median() == pytest.approx(200, rel=0.05)
 
 
 def test_a_sleep_that_the_stamps_show_is_not_counted_twice(tmp_path, monkeypatch):
