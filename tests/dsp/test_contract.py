@@ -18,8 +18,15 @@ pytestmark = pytest.mark.parametrize("measure", BUILT_IN, ids=lambda measure: me
 
 @cache
 def signal():
-    rhythms = [sine(9 + channel / 8, SECONDS, RATE_HZ, amplitude=25) for channel in range(N_CHANNELS)]
-    return power_law(SECONDS, RATE_HZ, exponent=1.5, n_channels=N_CHANNELS, seed=1) + rhythms
+    """Alpha, with a stretch of each other rhythm and one of suppression before the gap."""
+    rhythms = np.array([sine(9 + channel / 8, SECONDS, RATE_HZ, amplitude=25) for channel in range(N_CHANNELS)])
+    for start_s, hz in ((12, 2), (20, 6), (28, 11.5), (36, 8.5)):
+        rhythms[:, at(start_s) : at(start_s + 8)] = np.outer(
+            np.linspace(-60, 60, N_CHANNELS), sine(hz, 8, RATE_HZ, amplitude=1)
+        )
+    eeg = power_law(SECONDS, RATE_HZ, exponent=1.5, n_channels=N_CHANNELS, seed=1) + rhythms
+    eeg[:, at(48) : at(52)] /= 15
+    return eeg
 
 
 def pipeline_of(measure):
@@ -44,6 +51,12 @@ def at(time_s):
 def test_it_gives_values_once_its_window_has_filled(measure):
     assert whole(measure).shape == (len(measure.columns), SECONDS)
     assert np.isfinite(whole(measure)[0, 69:]).all()
+
+
+def test_every_column_varies(measure):
+    """A constant would keep every other promise."""
+    counts = [len(np.unique(values[np.isfinite(values)])) for values in whole(measure)]
+    assert [column.name for column, count in zip(measure.columns, counts, strict=True) if count < 2] == []
 
 
 def test_any_chunking_gives_the_same_frames(measure):

@@ -23,3 +23,10 @@ def save_fif(path, **options):
     path.parent.mkdir(exist_ok=True)
     alpha_raw(**options).save(path, overwrite=True, verbose="error")
     return path
+
+
+def files_in(folder, pattern):
+    """The files that match, of which there must be one: a loop over none would pass."""
+    paths = sorted(folder.glob(pattern))
+    assert paths, f"{folder} has no {pattern}"
+    return paths

@@ -16,6 +16,7 @@ from monitor.study.offline import analyze_recording
 from stream_sim.faults import with_faults
 from stream_sim.scenarios import make_scenario
 from tests.support.emergence import Run, both_models, scenario
+from tests.support.recordings import files_in
 from tests.support.samples import samples_of
 from tests.support.signals import power_law, sine
 
@@ -183,6 +184,6 @@ def test_fast_noise_does_not_reach_the_model_through_rails_or_drop_outs(waking):
 
 @both_models
 def test_people_at_rest_are_awake_with_their_eyes_closed(data, no_emg):
-    for path in sorted((data / "rest").glob("*R02.edf")):
+    for path in files_in(data / "rest", "*R02.edf"):
         recording = open_recording(path)
         assert Run(samples_of(recording, 40), 160, no_emg, labels_of(recording)).states == ["awake"]

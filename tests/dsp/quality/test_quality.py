@@ -12,6 +12,7 @@ from dsp.signal.resample import Resampler
 from monitor.files.readers import open_recording
 from stream_sim.faults import with_faults
 from stream_sim.scenarios import make_scenario
+from tests.support.recordings import files_in
 from tests.support.samples import samples_of
 from tests.support.signals import power_law, sine
 
@@ -181,7 +182,7 @@ def test_real_suppression_is_good(data):
 
 @pytest.mark.parametrize("run", ["R01", "R02"])
 def test_resting_eeg_of_64_channels_is_good(data, run):
-    for path in sorted((data / "rest").glob(f"*{run}.edf")):
+    for path in files_in(data / "rest", f"*{run}.edf"):
         assert Judged(samples_of(open_recording(path), 60), 160).good.mean() > 0.9
 
 

@@ -11,6 +11,7 @@ from monitor.files.readers import open_recording
 from stream_sim.faults import with_faults
 from stream_sim.scalp import standard_sites
 from stream_sim.scenarios import make_scenario
+from tests.support.recordings import files_in
 from tests.support.samples import samples_of
 from tests.support.signals import power_law, sine
 
@@ -126,6 +127,6 @@ def test_the_scenarios_lose_no_channel(name):
 
 
 def test_awake_people_with_64_channels_lose_none(data):
-    for path in sorted((data / "rest").glob("*.edf")):
+    for path in files_in(data / "rest", "*.edf"):
         recording = open_recording(path)
         assert not outvoted(samples_of(recording, 60), [channel.label for channel in recording.info.channels], 160)

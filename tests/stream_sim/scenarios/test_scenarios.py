@@ -8,6 +8,7 @@ from monitor.source import Chunk
 from stream_sim.scenarios import SCENARIOS, make_scenario
 from stream_sim.scenarios.patient import SETTLING_S, resampled
 from tests.stream_sim.receiving import band_power, markers_of, samples_of
+from tests.support.recordings import files_in
 
 
 def peak_hz(samples, rate_hz=250):
@@ -64,7 +65,7 @@ def test_the_anaesthetised_spectrum_lies_within_that_of_real_patients(data):
 
     bands = [(0.5, 4), (4, 8), (8, 13), (13, 30), (30, 47)]
     real = []
-    for path in sorted((data / "anaesthesia").glob("case*.edf")):
+    for path in files_in(data / "anaesthesia", "case*.edf"):
         eeg = edfio.read_edf(path).signals[0].data
         times_s, bis = np.genfromtxt(path.with_name(f"{path.stem}_bis.csv"), delimiter=",", skip_header=1).T
         starts = (125 * times_s[(bis > 30) & (bis <= 55) & (times_s < len(eeg) / 125 - 10)][::10]).astype(int)

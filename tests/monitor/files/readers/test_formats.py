@@ -17,6 +17,7 @@ from dsp.errors import InputError
 from monitor.files.readers import open_recording
 from monitor.session.channels import unique_labels
 from tests.monitor.files.readers.making import EEG, edf, read, table, vital, written
+from tests.support.recordings import files_in
 from tests.support.running import invoke
 
 
@@ -71,14 +72,14 @@ def test_the_others_are_refused_by_name(data, tmp_path, name, cause):
 
 @pytest.mark.parametrize("pattern", ["test*.vhdr", "ecog/*.vhdr", "*.fif"])
 def test_published_files_give_the_samples_that_mne_reads_from_the_original_header(data, pattern):
-    for path in (data / "formats").glob(pattern):
+    for path in files_in(data / "formats", pattern):
         ours, raw = read(path), mne.io.read_raw(path, verbose="error")
         np.testing.assert_allclose(ours.microvolts, raw.get_data(ours.labels, reject_by_annotation="omit") * 1e6)
 
 
 @pytest.mark.parametrize("pattern", ["*.edf", "*.bdf"])
 def test_published_files_give_the_samples_that_edfio_does(data, pattern):
-    for path in (data / "formats").glob(pattern):
+    for path in files_in(data / "formats", pattern):
         ours, file = read(path), (edfio.read_edf if pattern == "*.edf" else edfio.read_bdf)(path)
         signals = dict(zip(unique_labels(file.labels), file.signals, strict=True))
         same_rate = [label for label in ours.labels if signals[label].sampling_frequency == ours.rate_hz]
