@@ -21,6 +21,9 @@ _RATE = re.compile(
     re.I,
 )
 _UNIT = re.compile(r"\bunits?\W+([\wµ]+)", re.I)
+_FACTOR = re.compile(
+    r"\b(gain|scal(?:e|ing)|resolution|factor)\w*\W{1,9}(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?![\d.,]|\W?bit)", re.I
+)
 
 
 class Role(Enum):
@@ -62,6 +65,15 @@ def describe(name: str, layout: Layout) -> Description:
     common_unit = unit[1] if unit and microvolts_per(unit[1]) else ""
     columns = [_column(name, layout, place, common_unit) for place in range(len(layout.contents))]
     return Description(tuple(columns), stated_hz)
+
+
+def unused_factors(name: str, layout: Layout) -> list[str]:
+    """Return a warning for each gain or scale above the table. Its numbers may or may not allow for it already."""
+    return [
+        f"{name} states a {word.lower()} of {number}, which is not applied. If its numbers need it, give --scale."
+        for word, number in _FACTOR.findall("".join(layout.preamble))[:2]
+        if float(number.replace(",", ".")) != 1
+    ]
 
 
 def _column(name: str, layout: Layout, place: int, common_unit: str) -> Column:

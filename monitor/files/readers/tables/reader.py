@@ -14,7 +14,7 @@ from monitor.files.readers.common.series import BATCH_VALUES, Series
 from monitor.files.readers.common.storage import Spool, StoredMatrix
 from monitor.files.readers.common.timing import find_timing, is_time_column
 from monitor.files.readers.tables.cells import DAY_S, Content, content_of, seconds_of_day
-from monitor.files.readers.tables.columns import Column, Role, describe
+from monitor.files.readers.tables.columns import Column, Role, describe, unused_factors
 from monitor.files.readers.tables.devices import with_conventions
 from monitor.files.readers.tables.exports import as_plain_table
 from monitor.files.readers.tables.layout import Layout, find_layout, is_blank, is_comment, split
@@ -42,6 +42,7 @@ def open_table(path: Path, settings: InputSettings) -> ChunkedRecording:
     if sample_places(layout, settings):
         return open_sample_rows(path, layout, rows, settings, warnings)
     description = with_conventions(name, layout, describe(name, layout), warnings)
+    warnings += unused_factors(name, layout) if settings.scale == 1 else []
     body = _Body(name, layout, description.columns)
     matrix = body.read(rows)
     n_rows, n_columns = matrix.n_rows, matrix.n_columns

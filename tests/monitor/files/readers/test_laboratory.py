@@ -85,6 +85,16 @@ def test_comments_above_one_column_give_its_rate(tmp_path):
     np.testing.assert_allclose(ours.microvolts, EEG, atol=0.006)
 
 
+@pytest.mark.parametrize(
+    ("title", "is_named"),
+    [("# gain: 24", True), ("Scale = 0.1 uV/bit", True), ("# gain: 1.0", False), ("Resolution: 24 bit", False)],
+)
+def test_a_factor_in_a_title_is_named(tmp_path, title, is_named):
+    path = written(tmp_path, f"{title}\n{table()}")
+    assert ("is not applied" in read(path).warnings) == is_named
+    assert read(path, scale=0.1).warnings == ""
+
+
 def test_a_row_a_second_is_refused_by_its_cause(tmp_path):
     rows = "".join(f"2024-01-01 10:00:{at:02}.000,{800 + EEG[0, at]:.2f},{800 - EEG[0, at]:.2f}\n" for at in range(50))
     with pytest.raises(InputError, match="Mind Monitor"):
