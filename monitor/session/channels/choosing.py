@@ -70,16 +70,16 @@ def _single(names: Names, wanted: str) -> list[int]:
 def choose_named(info: SourceInfo, names: Names, wanted: Sequence[str]) -> Choice:
     """Choose these channels and bipolar pairs whatever their description, and the EEG in these ranges and patterns."""
     derivations, named, passed_over = dict[tuple[int, int | None], Derivation](), set(), dict[int, str]()
+    verdicts = judge_all(info.channels, info.kind)
     for text in wanted:
         if matched := names.matching("--channels", text):
-            taken = _eeg_among(info, names, matched, text, passed_over)
+            taken = _eeg_among(info, names, verdicts, matched, text, passed_over)
             derivations |= {(at, None): Derivation(names.labels[at], at) for at in taken}
         else:
             each = names.derivation("--channels", text)
             derivations[each.place, each.minus] = each
             named.add(each.place)
     labels, warnings, sites = names.labels, [], sites_of(names.labels)
-    verdicts = judge_all(info.channels, info.kind)
     if odd := [labels[at] for at in sorted(named) if verdicts[at] is Verdict.OTHER]:
         warnings.append(f"{listing(odd)}: analysed as asked, but {names.source} does not describe it as EEG.")
     for each in derivations.values():
@@ -91,9 +91,15 @@ def choose_named(info: SourceInfo, names: Names, wanted: Sequence[str]) -> Choic
     return Choice(list(derivations.values()), left_out, warnings, named)
 
 
-def _eeg_among(info: SourceInfo, names: Names, matched: list[int], text: str, passed_over: dict[int, str]) -> list[int]:
+def _eeg_among(
+    info: SourceInfo,
+    names: Names,
+    verdicts: Sequence[Verdict],
+    matched: list[int],
+    text: str,
+    passed_over: dict[int, str],
+) -> list[int]:
     """Return those of these channels that are EEG and not marked bad, and add why not to `passed_over`."""
-    verdicts = judge_all(info.channels, info.kind)
     possible = [at for at in matched if verdicts[at] is not Verdict.OTHER]
     if not possible:
         raise InputError(

@@ -103,8 +103,8 @@ def bipolar_pairs(names: Names, grids: Sequence[Grid], chosen: Sequence[Derivati
     """Return each chosen contact less its neighbour along the row or shaft, where that is chosen too."""
     places = {each.label: each.place for each in chosen if each.minus is None}
     rows = [row for grid in grids for row in grid.cells]
-    in_grids, sites = {label for row in rows for label in row}, sites_of(names.labels)
-    for contacts in electrodes_of(label for label in names.labels if label not in in_grids | sites.keys()).values():
+    placed = {label for row in rows for label in row} | sites_of(names.labels).keys()
+    for contacts in electrodes_of(label for label in names.labels if label not in placed).values():
         if len(contacts) > _MAX_SHAFT_CONTACTS and not places.keys().isdisjoint(contacts.values()):
             raise InputError(
                 f"--reference bipolar needs the rows of {_in_words(contacts)}. Give them with --grid, as G:8x8."

@@ -55,10 +55,8 @@ def _row(cells: Sequence[str]) -> str:
 
 
 def _headings(titles: Sequence[str], units: Sequence[str]) -> list[str]:
-    return [
-        f"{title} [{unit}]" if unit else title
-        for title, unit in zip(titles, chain(units, [""] * len(titles)), strict=False)
-    ]
+    pairs = zip_longest(titles, units[: len(titles)])
+    return [f"{title} [{unit}]" if unit else title for title, unit in pairs]
 
 
 def _acqknowledge(lines: Iterator[str], n_titles: int, n_channels: int) -> Iterator[str]:
